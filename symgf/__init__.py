@@ -1,0 +1,1 @@
+"""Derivations for population models written as transition rates."""

@@ -1,0 +1,1 @@
+"""Algebra that every solver shares: signs, zero tests, tidying, limits, linear systems and time budgets."""

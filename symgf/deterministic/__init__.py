@@ -1,0 +1,1 @@
+"""The mean-field equations, their equilibria and their thresholds."""

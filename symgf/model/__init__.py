@@ -1,0 +1,1 @@
+"""Models: their notation, their parts and their files."""

@@ -1,0 +1,1 @@
+"""Numbers: from formulas, from the master equation, from the ODEs and from simulation."""

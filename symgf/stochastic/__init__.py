@@ -1,0 +1,1 @@
+"""The master equation and what follows from it exactly."""
