@@ -1,0 +1,166 @@
+"""Fast and predictable stand-ins for sympy's `cancel`, `factor`, `expand` and `LUsolve`."""
+
+from collections.abc import Callable, Sequence
+from functools import lru_cache
+
+from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, Piecewise, S, cosh, exp, sinh, tanh
+
+from symgf.algebra.field import Element, Field, TooLarge, absorb_minus
+
+__all__ = [
+    "Element",
+    "Field",
+    "cancel",
+    "coefficients",
+    "expand",
+    "factor",
+    "fraction",
+    "is_identically_zero",
+    "solve_linear",
+]
+
+
+def _entrywise(function: Callable[[Expr], Expr], expr: Basic) -> Basic:
+    """Apply to a scalar, each entry or each branch. What cannot be done is left as it is."""
+    if getattr(expr, "is_Matrix", False):
+        return ImmutableMatrix(expr).applyfunc(lambda entry: _entrywise(function, entry))
+    expr = S(expr)
+    if isinstance(expr, Piecewise):
+        return Piecewise(*((_entrywise(function, value), when) for value, when in expr.args), evaluate=False)
+    if expr.is_Atom or expr.has(S.Infinity, S.NegativeInfinity, S.ComplexInfinity, S.NaN):
+        return expr
+    try:
+        return function(expr)
+    except (TooLarge, ZeroDivisionError):
+        return expr
+
+
+def cancel(expr: Basic) -> Basic:
+    """One quotient of expanded polynomials, in lowest terms."""
+    return _entrywise(lambda entry: Mul(*(part**k for part, k in zip(fraction(entry), (1, -1), strict=True))), expr)
+
+
+def factor(expr: Basic) -> Basic:
+    """A product of irreducible factors. A product's factors are never multiplied out on the way."""
+    return _entrywise(_factor, expr)
+
+
+@lru_cache(maxsize=4096)
+def _factor(expr: Expr) -> Expr:
+    if expr.is_Mul:
+        return absorb_minus(_pair_opposites(Mul(*map(_factor, expr.args))))
+    if expr.is_Pow and expr.exp.is_Integer:
+        return _factor(expr.base) ** expr.exp
+    if not expr.is_Add:
+        return expr
+    field = Field([expr])
+    result = field.to_expr(field.element(expr))
+    if _has_roots(field) and result != expr:  # a root's square is rational again, and may now cancel
+        field = Field([result])
+        result = field.to_expr(field.element(result))
+    return result
+
+
+def _pair_opposites(product: Expr) -> Expr:
+    """Let a - b and b - a combine."""
+    parts, seen = [], set()
+    for part in Mul.make_args(product):
+        base, power = part.as_base_exp()
+        if base.is_Add and power.is_Integer and -base in seen:
+            parts += [S.NegativeOne**power, (-base) ** power]
+        else:
+            parts.append(part)
+            seen.add(base)
+    return Mul(*parts)
+
+
+def expand(expr: Basic) -> Basic:
+    """A sum of monomials, each over the common denominator if there is one."""
+
+    def expanded(entry: Expr) -> Expr:
+        num, den = fraction(entry)
+        den = _factor(den)
+        return Add(*(term / den for term in Add.make_args(num)))
+
+    return _entrywise(expanded, expr)
+
+
+def fraction(expr: Expr) -> tuple[Expr, Expr]:
+    """Numerator and denominator, expanded and in lowest terms."""
+    field = Field([expr])
+    element = field.element(expr)
+    return field.polynomial(element.num), field.polynomial(element.den)
+
+
+def _has_roots(field: Field) -> bool:
+    return any(x is S.ImaginaryUnit or (x.is_Pow and x.exp.is_Rational and x.exp.q > 1) for x in field.generators)
+
+
+def is_identically_zero(expr: Basic) -> bool:
+    """True is a proof. False only means that rational arithmetic does not show it."""
+    if getattr(expr, "is_Matrix", False):
+        return all(map(is_identically_zero, expr))
+    expr = S(expr)
+    if expr.is_Atom:
+        return bool(expr == 0)
+    if isinstance(expr, Piecewise):
+        return all(is_identically_zero(value) for value, _ in expr.args)
+    if expr.has(S.ComplexInfinity, S.NaN):
+        return False
+    if expr.has(sinh, cosh, tanh):
+        expr = expr.rewrite([sinh, cosh, tanh], exp)
+    try:
+        for _ in range(4):
+            field = Field([expr])
+            if any(x.is_Atom and x.is_infinite for x in field.generators):
+                return False
+            element = field.element(expr)
+            if not element or not _has_roots(field):
+                return not element
+            expr, before = field.polynomial(element.num), expr
+            if expr == before:
+                break
+    except (TooLarge, ZeroDivisionError):
+        pass
+    return False
+
+
+def coefficients(expr: Expr, variables: Sequence[Expr]) -> dict[tuple[int, ...], Expr] | None:
+    """The factored coefficient of each monomial in the variables, by its powers. None if it is no polynomial in them."""
+    try:
+        field = Field([expr, *variables])
+        element = field.element(expr)
+    except (TooLarge, ZeroDivisionError):
+        return None
+    places = [field.generators.index(x) for x in variables]
+    degrees = [(int(a), int(b)) for a, b in zip(element.num.degrees(), element.den.degrees(), strict=True)]
+    for place, (x, (above, below)) in enumerate(zip(field.generators, degrees, strict=False)):
+        if (below > 0) if place in places else (max(above, below) > 0 and not x.is_Atom and x.has(*variables)):
+            return None
+    grouped: dict[tuple[int, ...], dict[tuple[int, ...], object]] = {}
+    for powers, number in element.num.terms():
+        rest = list(powers)
+        for place in places:
+            rest[place] = 0
+        grouped.setdefault(tuple(int(powers[place]) for place in places), {})[tuple(rest)] = number
+    return {key: field.to_expr(Element(field.ring.from_dict(terms), element.den)) for key, terms in grouped.items()}
+
+
+def solve_linear(matrix: ImmutableMatrix, right: ImmutableMatrix) -> ImmutableMatrix | None:
+    """The X with A X = B, factored. None if A is singular."""
+    field = Field([matrix, right])
+    size = matrix.rows
+    rows = [[field.element(x) for x in (*matrix.row(i), *right.row(i))] for i in range(size)]
+    for j in range(size):
+        usable = [i for i in range(j, size) if rows[i][j]]
+        if not usable:
+            return None
+        # The sparsest row makes the least fill, and keeps a triangular system triangular.
+        pivot = min(usable, key=lambda i: (sum(map(bool, rows[i][:size])), len(rows[i][j].num)))
+        rows[j], rows[pivot] = rows[pivot], rows[j]
+        lead = rows[j][j]
+        rows[j] = [x / lead if x else x for x in rows[j]]
+        for i in range(size):
+            if i != j and (multiple := rows[i][j]):
+                rows[i] = [x - multiple * y if y else x for x, y in zip(rows[i], rows[j], strict=True)]
+    return ImmutableMatrix(size, right.cols, [field.to_expr(x) for row in rows for x in row[size:]])

@@ -1,0 +1,51 @@
+"""Short, textbook-like forms of a formula, without `sympy.simplify`."""
+
+from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, Piecewise, S, exp, factor_terms
+
+from symgf.algebra.field import absorb_minus
+from symgf.algebra.rational import factor
+
+_MOST_TO_FACTOR = 600
+
+
+def size(expr: Basic) -> int:
+    """Roughly how many signs the formula takes to print."""
+    if not expr.args:
+        return 1
+    return sum(size(part) for part in expr.args if part is not S.NegativeOne) + (0 if expr.is_Mul else 1)
+
+
+def merge_exponentials(expr: Basic) -> Basic:
+    """Write exp(a t) exp(-b t) as exp((a - b) t), throughout."""
+    if not expr.args or not expr.has(exp):
+        return expr
+    if isinstance(expr, exp):
+        return exp(_exponent(merge_exponentials(expr.exp)))
+    if expr.is_Mul and len(found := [part.exp for part in expr.args if isinstance(part, exp)]) > 1:
+        rest = [merge_exponentials(part) for part in expr.args if not isinstance(part, exp)]
+        return Mul(*rest, exp(_exponent(merge_exponentials(Add(*found)))))
+    if expr.is_Add or expr.is_Mul or expr.is_Pow:
+        return expr.func(*map(merge_exponentials, expr.args))
+    return expr
+
+
+def _exponent(expr: Expr) -> Expr:
+    return min(expr, factor(expr), key=size) if expr.is_Add else expr
+
+
+def tidy(expr: Basic) -> Basic:
+    """The shortest of the formula as it stands, with its parts tidied, and factored as a whole."""
+    if getattr(expr, "is_Matrix", False):
+        return ImmutableMatrix(expr).applyfunc(tidy)
+    expr = S(expr)
+    if isinstance(expr, Piecewise):
+        return Piecewise(*((tidy(value), when) for value, when in expr.args), evaluate=False)
+    if isinstance(expr, exp):
+        return exp(tidy(expr.exp))
+    if not (expr.is_Add or expr.is_Mul or expr.is_Pow) or size(expr) > _MOST_TO_FACTOR:
+        return expr
+    forms = [expr.func(*map(tidy, expr.args))]
+    forms.append(factor(forms[0]))
+    if forms[0].is_Add:
+        forms.append(factor_terms(forms[0]))
+    return min((absorb_minus(merge_exponentials(form)) for form in forms), key=size)

@@ -1,0 +1,30 @@
+from concurrent.futures import ThreadPoolExecutor
+
+import pytest
+
+from symgf.algebra.budget import attempt, budget
+from symgf.errors import NoAnswer
+
+
+def spin():
+    while True:
+        try:
+            sum(range(1000))
+        except Exception:
+            continue
+
+
+def test_an_endless_call_is_stopped_with_a_reason():
+    with pytest.raises(NoAnswer, match="spinning went past the time limit"), budget(0.05, "spinning"):
+        spin()
+
+
+def test_an_inner_budget_does_not_swallow_the_outer_one():
+    with pytest.raises(NoAnswer, match="outer"), budget(0.05, "outer"):
+        attempt(1000, spin)
+
+
+def test_budgets_work_off_the_main_thread():
+    with ThreadPoolExecutor(1) as pool:
+        assert pool.submit(attempt, 0.05, spin).result() is None
+        assert pool.submit(attempt, 100, max, 1, 2).result() == 2
