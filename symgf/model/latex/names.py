@@ -1,0 +1,75 @@
+"""Names as LaTeX: `beta_1`, `Lambda`, `k_on`, `Infected_Human`."""
+
+import re
+from functools import lru_cache
+
+_LOWER = "alpha beta gamma delta epsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon phi chi psi"
+_OTHER = "omega varepsilon vartheta varphi varrho varsigma varpi ell"
+_UPPER = "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega"
+GREEK = {name: f"\\{name}" for name in f"{_LOWER} {_OTHER} {_UPPER}".split()} | {"lamda": r"\lambda"}
+
+_LETTER = "|".join([*sorted(GREEK, key=len, reverse=True), "[A-Za-z]"])
+_NUMBERED = re.compile(rf"({_LETTER})([0-9]+)")
+_LETTERED = re.compile(rf"({'|'.join(GREEK)})([A-Z][0-9]*)")
+_ACCENTS = {"bar": r"\bar", "hat": r"\hat", "tilde": r"\tilde"}
+_MARKS = {"*": "*", "**": "**", "+": "+", "-": "-", "+-": r"\pm", "'": r"\prime", "oo": r"\infty", "∞": r"\infty"}
+_SPECIAL = {"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", " ": r"\ "} | {c: f"\\{c}" for c in "_%&#${}"}
+
+
+@lru_cache(maxsize=4096)
+def split_name(name: str) -> tuple[str, str]:
+    """The LaTeX of a name's letter or word, and of its subscript (which may be empty)."""
+    head, *tails = name.split("_")
+    if not head or not all(tails):
+        return upright(name), ""
+    if joined := _NUMBERED.fullmatch(head) or _LETTERED.fullmatch(head):
+        head, tails = joined[1], [joined[2], *tails]
+    is_letter = head in GREEK or len(head) == 1
+    # A phrase such as `rate_of_loss` reads best whole; a subscript is for a label.
+    if len(tails) > 1 and (not is_letter or len("".join(tails)) > 12):
+        return (_word(head), upright("_".join(tails))) if is_letter else (upright(name), "")
+    base = _word(head)
+    if is_letter and tails and tails[-1] in _ACCENTS:
+        base = f"{_ACCENTS[tails.pop()]}{{{base}}}"
+    return base, ",".join(map(_script, tails))
+
+
+def set_name(name: str) -> str:
+    """A user's name."""
+    return attach(*split_name(name))
+
+
+def split_own_name(name: str) -> tuple[str, str, str]:
+    """Letter, subscript and superscript of one of our own names, such as `V^-1` or `S_1^*`."""
+    lower, _, upper = name.replace("{", "").replace("}", "").partition("^")
+    upper, _, late = upper.partition("_")
+    primes = len(lower) - len(lower.rstrip("'"))
+    base, sub = split_name(lower.rstrip("'") + (f"_{late}" if late else ""))
+    return base, sub, r"\prime" * primes or (_script(upper) if upper else "")
+
+
+def attach(base: str, sub: str = "", sup: str = "") -> str:
+    return base + (f"_{{{sub}}}" if sub else "") + (f"^{{{sup}}}" if sup else "")
+
+
+def upright(word: str) -> str:
+    """Any text as one upright word. No character of it can be read as a command."""
+    runs = re.findall(r"[ -~]+|[^\x00-\x7f]+", word)
+    return "".join(
+        rf"\mathrm{{{''.join(_SPECIAL.get(c, c) for c in run)}}}" if run.isascii() else rf"\text{{{run}}}"
+        for run in runs
+    )
+
+
+def _word(word: str) -> str:
+    if word in GREEK:
+        return GREEK[word]
+    return word if word.isascii() and (word.isdigit() or (len(word) == 1 and word.isalpha())) else upright(word)
+
+
+def _script(label: str) -> str:
+    if label in _MARKS:
+        return _MARKS[label]
+    if re.fullmatch(r"[-+(),0-9]+|[A-Za-z][0-9]+|[0-9]+[A-Za-z]|\(?[A-Za-z]([-+][0-9]+)?\)?|[ijk]{2}", label):
+        return label
+    return ",".join(map(_script, label.split(","))) if "," in label.strip(",") else _word(label)
