@@ -1,1 +1,73 @@
-"""Derivations for population models written as transition rates."""
+"""Derivations for population models written as transition rates.
+
+>>> import symgf
+>>> model = symgf.Model("-> X; alpha \\n X -> ; mu*X", initial={"X": 0})
+>>> symgf.derive(model).mean("X", t="oo").expr
+alpha/mu
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from symgf.errors import InputError, NoAnswer, SymgfError
+
+if TYPE_CHECKING:
+    from symgf.audit.engine import audit
+    from symgf.audit.verdict import Audit, Verdict
+    from symgf.derivation import Derivation, derive
+    from symgf.model.files import load
+    from symgf.model.model import Model
+    from symgf.model.steps import Step
+    from symgf.render.export import export
+    from symgf.render.handouts import handout
+    from symgf.render.pictures import plot
+    from symgf.render.report import report
+    from symgf.result import Result
+
+__version__ = "0.1.0"
+__all__ = [
+    "Audit",
+    "Derivation",
+    "InputError",
+    "Model",
+    "NoAnswer",
+    "Result",
+    "Step",
+    "SymgfError",
+    "Verdict",
+    "audit",
+    "derive",
+    "export",
+    "handout",
+    "load",
+    "plot",
+    "report",
+]
+
+# Loaded on first use, so that `symgf --help` does not wait for sympy.
+_HOMES = {
+    "Audit": "audit.verdict",
+    "Derivation": "derivation",
+    "Model": "model.model",
+    "Result": "result",
+    "Step": "model.steps",
+    "Verdict": "audit.verdict",
+    "derive": "derivation",
+    "export": "render.export",
+    "handout": "render.handouts",
+    "load": "model.files",
+    "plot": "render.pictures",
+    "report": "render.report",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name == "audit":
+        return import_module("symgf.audit")
+    if name not in _HOMES:
+        raise AttributeError(f"module 'symgf' has no attribute '{name}'")
+    return getattr(import_module(f"symgf.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,156 @@
+"""The `symgf` command: its arguments and its exit status. Nothing heavy is imported until a command needs it."""
+
+import argparse
+import gc
+import os
+import sys
+from collections.abc import Sequence
+
+from symgf import __version__, catalogue
+from symgf.errors import InputError, NoAnswer
+
+_MODEL = "a model file (TOML or SBML), or a name from `symgf list`"
+_MODELS = "a model file, a folder of them, or a name from `symgf list`"
+_EXAMPLES = """examples:
+  symgf derive birth_death
+  symgf eval birth_death "var(X)" "prob(X=0, t=oo)" --set lambda=0.7
+  symgf audit my_paper.toml
+  symgf report thesis -o thesis.pdf
+
+exit status: 0; 1 unless every claim holds and every question is answered; 2 for bad input"""
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="symgf",
+        description="Derive, evaluate, audit and typeset population models written as transition rates.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("--version", action="version", version=f"symgf {__version__}")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, does: str, takes: str = _MODEL) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=does, description=f"{does[0].upper()}{does[1:]}.", allow_abbrev=False)
+        sub.add_argument("model", metavar="MODEL", help=takes)
+        sub.add_argument(
+            "--set", action="append", default=[], metavar="NAME=VALUE", help="override a value; repeatable"
+        )
+        sub.add_argument("--infected", metavar="E,I", help="the infected states, for R0")
+        return sub
+
+    command("derive", "print the whole derivation")
+    _eval_options(command("eval", "answer questions such as var(X) or R0()"))
+    audit = command("audit", "give a verdict on each claim", _MODELS)
+    audit.add_argument("--json", action="store_true", help="print a JSON list")
+    report = _document_options(command("report", "typeset derivations and audits", _MODELS))
+    report.add_argument("--fragment", action="store_true", help="LaTeX without a preamble, to \\input")
+    _handout_options(_document_options(command("handout", "make teaching material", _MODELS)))
+    plot = command("plot", "draw one picture")
+    plot.add_argument("picture", help="diagram, ladder, characteristics, paths, distribution, elasticities or endemic")
+    plot.add_argument("-o", "--output", required=True, metavar="FILE", help="a .pdf, .svg or .png file")
+    plot.add_argument("--state", help="the state to draw")
+    plot.add_argument("--times", metavar="1,2,5", help="the times of a distribution")
+    plot.add_argument("--seed", type=int, default=0, help="the seed of sample paths")
+    export = command("export", "write a model as SBML or TOML, or a formula as LaTeX or code")
+    export.add_argument("question", nargs="?", metavar="QUESTION", help="the formula; without it, the model")
+    export.add_argument("--to", metavar="FORM", help="toml, sbml, latex, python, r or julia (default: by the suffix)")
+    export.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
+    listing = commands.add_parser("list", help="show the catalogue")
+    listing.add_argument("--json", action="store_true", help="print a JSON list")
+    return parser
+
+
+def _eval_options(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("questions", nargs="+", metavar="QUESTION")
+    sub.add_argument("--over", metavar="t=0:50:1", help="print CSV over start:end:step, the end included")
+    sub.add_argument(
+        "--method",
+        help="exact, numeric, lna, simulation, or a closure: normal, lognormal, poisson, gamma, zero-cumulant, "
+        "derivative-matching (default: exact, else numeric)",
+    )
+    sub.add_argument("--order", type=int, default=2, help="the highest moment that a closure keeps (default: 2)")
+    sub.add_argument("--runs", type=int, default=10_000, help="the runs of a simulation (default: 10000)")
+    sub.add_argument("--seed", type=int, default=0, help="the seed of a simulation (default: 0)")
+    sub.add_argument("--time-limit", type=float, default=10, metavar="SECONDS", help="for each formula (default: 10)")
+    sub.add_argument("--digits", type=int, help="significant digits (default: 10)")
+    sub.add_argument("--json", action="store_true", help="print a JSON list")
+
+
+def _document_options(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
+    sub.add_argument("-o", "--output", required=True, metavar="FILE", help="a .pdf, .tex, .html, .md or .docx file")
+    sub.add_argument("--title")
+    sub.add_argument("--date")
+    sub.add_argument("--paper", help="a4 (default) or letter")
+    sub.add_argument("--engine", help="the PDF engine: tex or typst (default: tex if it is installed)")
+    sub.add_argument("--templates", metavar="FOLDER", help="your own templates, each replacing ours of that name")
+    sub.add_argument("--jobs", type=int, help="processes to use (default: one a core)")
+    return sub
+
+
+def _handout_options(sub: argparse.ArgumentParser) -> None:
+    sub.add_argument("--kind", help="example, worksheet, errors, or all (default); solutions go in a second file")
+    sub.add_argument("--course")
+    sub.add_argument("--variants", type=int, help="this many worksheets with different numbers, and one answer key")
+    sub.add_argument("--seed", type=int, help="the seed of variants and planted slips (default: 0)")
+
+
+def _list(as_json: bool) -> int:
+    entries = [
+        {"name": path.stem, "folder": folder.name, "title": str(catalogue.heading(path).get("title", ""))}
+        for folder in catalogue.folders()
+        for path in catalogue.paths_in(folder)
+    ]
+    if as_json:
+        import json
+
+        print(json.dumps(entries, indent=1))
+        return 0
+    width, folder = max(len(entry["name"]) for entry in entries), None
+    for entry in entries:
+        if entry["folder"] != folder:
+            print(folder := entry["folder"])
+        print(f"  {entry['name']:{width}}  {entry['title']}")
+    return 0
+
+
+def _run(options: argparse.Namespace) -> int:
+    if options.command == "list":
+        return _list(options.json)
+    # Importing sympy makes many objects and no garbage, so collecting meanwhile only costs time.
+    gc.disable()
+    from symgf import commands
+
+    gc.freeze()
+    gc.enable()
+    return commands.run(options)
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    parser = _parser()
+    options, rest = parser.parse_known_args(arguments)
+    if options.command == "eval":  # questions may stand on either side of the options
+        options.questions += [word for word in rest if not word.startswith("--")]
+        rest = [word for word in rest if word.startswith("--")]
+    if rest:
+        parser.error(f"unrecognized arguments: {' '.join(rest)}")
+    if options.command is None:
+        parser.print_help()
+        return 0
+    for stream in (sys.stdout, sys.stderr):
+        if reconfigure := getattr(stream, "reconfigure", None):
+            reconfigure(errors="backslashreplace")  # a console without Greek must not stop the output
+    try:
+        status = _run(options)
+        sys.stdout.flush()
+    except (InputError, NoAnswer) as problem:
+        print(f"symgf: {problem}", file=sys.stderr)
+        return 2 if isinstance(problem, InputError) else 1
+    except KeyboardInterrupt:
+        print("symgf: stopped", file=sys.stderr)
+        return 130
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status

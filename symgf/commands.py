@@ -1,0 +1,227 @@
+"""What each command does, once its arguments are read. Results go to stdout, and everything else to stderr."""
+
+import json
+import re
+import sys
+from argparse import Namespace
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import mpmath
+from sympy import Expr, Symbol
+
+from symgf import catalogue
+from symgf.derivation import Derivation
+from symgf.errors import InputError, NoAnswer
+from symgf.model.files import load
+from symgf.model.model import Model
+from symgf.result import Result
+
+_MOST_DIGITS = 1000
+_MOST_ROWS = 1_000_000
+
+
+def run(options: Namespace) -> int:
+    """Carry out a command, and return its exit status."""
+    actions: dict[str, Callable[[Namespace], int]] = {
+        "derive": _derive,
+        "eval": _eval,
+        "audit": _audit,
+        "report": _report,
+        "handout": _handout,
+        "plot": _plot,
+        "export": _export,
+    }
+    return actions[options.command](options)
+
+
+def _say(message: str) -> None:
+    print(f"symgf: {message}", file=sys.stderr)
+
+
+def _load(place: str | Path, options: Namespace) -> Model:
+    model = load(place, infected=options.infected)
+    for warning in model.warnings:
+        _say(f"warning: {warning}")
+    for setting in options.set:
+        name, text = _setting("--set", setting, "beta=0.3", model)
+        try:
+            model = model.with_values({name.name: text})
+        except InputError as problem:
+            raise InputError(f"--set {setting}: {problem.cause}") from None
+        if name in model.states:
+            _say(f"warning: --set {name} gives the state a value in formulas; its start is still that of [initial].")
+    return model
+
+
+def _setting(flag: str, text: str, example: str, model: Model) -> tuple[Symbol, str]:
+    name, sign, rest = text.partition("=")
+    if not (sign and name.strip() and rest.strip()):
+        raise InputError(f"{flag} {text}: write a name, = and the value, as in {flag} {example}.")
+    try:
+        symbol = model.parse(name, expand=False)
+    except InputError as problem:
+        raise InputError(f"{flag} {text}: {problem.cause}") from None
+    if type(symbol) is not Symbol or symbol in model.definitions:
+        kind = "an abbreviation from [define]" if symbol in model.definitions else "no parameter"
+        raise InputError(f"{flag} {text}: {name.strip()} is {kind}, so it takes no value. Name a parameter, or t.")
+    return symbol, rest
+
+
+def _number(flag: str, text: str, model: Model) -> Expr:
+    if re.fullmatch(r"\s*-?\d+,\d+\s*", text):
+        raise InputError(f"{flag}: {text.strip()} has a decimal comma. Write {text.strip().replace(',', '.')}.")
+    try:
+        number = model.parse(text).xreplace(model.values)
+    except InputError as problem:
+        raise InputError(f"{flag}: {problem.cause}") from None
+    if not (getattr(number, "is_number", False) and number.is_extended_real):
+        raise InputError(f"{flag}: {text.strip()} is not a real number. Write one such as 0.3 or 1/14.")
+    return number
+
+
+def _derive(options: Namespace) -> int:
+    from symgf.render.terminal import derivation_text
+
+    print(derivation_text(_load(options.model, options)))
+    return 0
+
+
+def _eval(options: Namespace) -> int:
+    if options.digits is not None and not 1 <= options.digits <= _MOST_DIGITS:
+        raise InputError(f"--digits {options.digits}: the limit is from 1 to {_MOST_DIGITS}.")
+    model = _load(options.model, options)
+    derivation = Derivation(model, time_limit=options.time_limit)
+    for question in options.questions:  # so that a slip in the last is not found after minutes on the first
+        model.parse(question)
+    how = {"order": options.order, "runs": options.runs, "seed": options.seed}
+    results = [derivation.ask(question, options.method, **how) for question in options.questions]
+    if options.over:
+        return _table(results, model, options)
+    if options.json:
+        print("[" + ",\n ".join(_json_object(result, options.digits) for result in results) + "]")
+    else:
+        from symgf.render.terminal import result_text
+
+        print("\n".join(result_text(result, options.digits or 10) for result in results))
+    return 0 if all(result.method for result in results) else 1
+
+
+def _json_object(result: Result, digits: int | None) -> str:
+    found = result.to_json()
+    if not isinstance(result.value, float) or (digits is None and 1e-300 < abs(result.value) < 1e300):
+        return json.dumps(found)
+    # A JSON number may have more digits, or a larger exponent, than a float.
+    value = result.at({}, max(digits or 0, 17)) if result.method == "exact" else mpmath.mpf(result.value)
+    if not mpmath.isfinite(value):
+        return json.dumps(found)
+    text = mpmath.nstr(value, digits or 17)
+    return json.dumps(found | {"value": None}).replace('"value": null', f'"value": {text}', 1)
+
+
+def _table(results: list[Result], model: Model, options: Namespace) -> int:
+    from symgf.render.terminal import csv_text
+
+    if options.json:
+        raise InputError("--over prints CSV, so it cannot be used with --json. Leave one of them out.")
+    name, text = _setting("--over", options.over, "t=0:50:1", model)
+    ends = [_number("--over", part, model) for part in text.split(":")]
+    start, end, step = [*ends, 1][:3] if len(ends) in (2, 3) else (0, 0, 0)
+    if not step or not all(x.is_finite for x in ends) or (end - start) / step < 0:
+        raise InputError(f"--over {options.over}: write start:end:step, with a step towards the end, as in t=0:50:1.")
+    if (count := int((end - start) / step) + 1) > _MOST_ROWS:
+        raise InputError(f"--over {options.over}: {count} rows is past the limit of {_MOST_ROWS}. Take a longer step.")
+    grid = [start + k * step for k in range(count)]
+    grid += [end] if grid[-1] != end else []
+    columns = [_column(result, name, grid, options.digits or 10) for result in results]
+    print(csv_text([name.name, *(r.query for r in results)], [grid, *columns], options.digits or 10), end="")
+    return 1 if any(value is None for column in columns for value in column) else 0
+
+
+def _column(result: Result, name: Symbol, grid: list[Expr], digits: int) -> list[Any]:
+    if not result.question.is_commutative or getattr(result.question, "is_Matrix", False):
+        raise InputError(f"--over makes one column a question, and {result.query} is a matrix. Ask for it on its own.")
+    if digits <= 10 and (result.expr is None or len(grid) > 200):
+        try:
+            values = list(result(**{name.name: [float(x) for x in grid]}))
+        except NoAnswer:
+            pass
+        else:
+            if all(value == value for value in values):
+                return values
+    values, reasons = [], set()
+    for x in grid:
+        try:
+            values.append(result.at({name: x}, digits + 5))
+        except NoAnswer as why:
+            values.append(None)
+            if str(why) not in reasons:
+                _say(f"{result.query} has no value at {name} = {x}: {why}")
+            reasons.add(str(why))
+    return values
+
+
+def _models(options: Namespace) -> list[Model]:
+    return [_load(path, options) for path in catalogue.paths_in(catalogue.locate(options.model))]
+
+
+def _audit(options: Namespace) -> int:
+    from symgf.audit.engine import audit
+
+    models = _models(options)
+    if not any(model.claims for model in models):
+        raise InputError("there is no claim to audit. Add a [[claim]] with `ref` and `says`.", options.model)
+    rows, holds = [], True
+    for model in models:
+        found = audit(model)
+        holds = holds and found.holds
+        rows += [row | {"model": model.name} for row in found.to_json()]
+        if model.claims and not options.json:
+            print(f"== {model.title or model.name} ({model.name})\n\n{found}\n" if models[1:] else found, flush=True)
+    if options.json:
+        print(json.dumps(rows, indent=1))
+    return 0 if holds else 1
+
+
+def _given(options: Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(options, name)) is not None}
+
+
+def _document(options: Namespace) -> tuple[Any, dict[str, Any]]:
+    source = _models(options) if options.set or options.infected else options.model
+    return source, _given(options, "title", "date", "paper", "engine", "templates", "jobs")
+
+
+def _report(options: Namespace) -> int:
+    from symgf.render.report import report
+
+    source, settings = _document(options)
+    report(source, options.output, fragment=options.fragment, progress=True, **settings)
+    return 0
+
+
+def _handout(options: Namespace) -> int:
+    from symgf.render.handouts import handout
+
+    source, settings = _document(options)
+    handout(source, options.output, progress=True, **settings, **_given(options, "kind", "course", "variants", "seed"))
+    return 0
+
+
+def _plot(options: Namespace) -> int:
+    from symgf.render.pictures import plot
+
+    model = _load(options.model, options)
+    times = options.times and [float(_number("--times", x, model)) for x in options.times.split(",")]
+    plot(model, options.picture, options.output, state=options.state, times=times, seed=options.seed)
+    return 0
+
+
+def _export(options: Namespace) -> int:
+    from symgf.render.export import export
+
+    text = export(_load(options.model, options), options.question, to=options.to, output=options.output)
+    if options.output is None:
+        print(text.rstrip("\n"))
+    return 0

@@ -1,0 +1,221 @@
+"""The whole derivation of a model, in reading order: what `symgf derive` prints and what reports set."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import sympy as sp
+from sympy import Basic, Symbol
+
+from symgf.algebra.rational import coefficients
+from symgf.algebra.solution import Solution
+from symgf.derivation import Derivation
+from symgf.errors import InputError
+from symgf.model.memo import per_model
+from symgf.model.model import Model
+from symgf.model.parts import TIME
+from symgf.model.prose import Prose, prose
+from symgf.model.question import Question, ask, equals
+from symgf.model.steps import Step
+from symgf.result import Result
+from symgf.solvers import METHODS
+
+_TIME_LIMIT = 4  # a report asks dozens of questions that nobody chose, so each gets less than one that is asked for
+_FEW = 4  # states for which a joint master equation is still readable
+_MOST_TRAJECTORIES = 6
+
+
+@dataclass(frozen=True)
+class Section:
+    """Working, and the results that it reaches. No step is in two sections."""
+
+    key: str
+    title: str
+    steps: tuple[Step, ...]
+    results: tuple[Result, ...]
+
+
+@per_model
+def derivation_of(model: Model) -> Derivation:
+    """The one derivation that a model's outline, pictures and exercises share."""
+    return Derivation(model, time_limit=_TIME_LIMIT)
+
+
+@per_model
+def outline(model: Model) -> tuple[Section, ...]:
+    """The sections that suit the model: chance for small and linear ones, thresholds where some are infected."""
+    writer = _Writer(derivation_of(model))
+    linear = is_linear(model)
+    stochastic = not (model.deterministic_only or model.odes or model.age)
+    parts: list[Iterable[Section]] = []
+    if model.infected or not linear or not stochastic:
+        parts.append(writer.deterministic())
+    if stochastic and (linear or len(model.states) <= _FEW - bool(model.infected)):
+        parts.insert(0 if linear or not model.infected else 1, writer.stochastic(linear=linear))
+    if stochastic and model.infected and not linear:
+        parts.append([writer.section("outbreak", "The chance of a major outbreak", writer.exact(ask("outbreak")))])
+    parts.append(writer.requested())
+    return tuple(section for part in parts for section in part if section.steps or section.results)
+
+
+def is_linear(model: Model) -> bool:
+    """Whether every rate is at most of the first degree in the states."""
+    for transition in model.transitions:
+        terms = coefficients(transition.rate, [x for x in model.states if transition.rate.has(x)])
+        if terms is None or any(sum(powers) > 1 for powers in terms):
+            return False
+    return True
+
+
+class _Writer:
+    def __init__(self, derivation: Derivation) -> None:
+        self.derivation, self.model = derivation, derivation.model
+        self.written: set[Step] = set()
+        self.answered: set[tuple[Basic, str | None]] = set()
+        self.reasons: set[str] = set()
+
+    def section(self, key: str, title: str, items: Iterable[Result | Solution | Step | str]) -> Section:
+        steps, results = [], []
+        for item in items:
+            if isinstance(item, str):
+                continue
+            if isinstance(item, Result):
+                if item.reason in self.reasons:
+                    continue
+                self.reasons |= {item.reason} if item.reason else set()
+                self.answered.add((item.question, item.method))
+                results.append(item)
+            for step in [item] if isinstance(item, Step) else _working(item):
+                if step not in self.written:
+                    self.written.add(step)
+                    steps.append(step)
+        return Section(key, title, tuple(steps), tuple(results))
+
+    def best(self, *questions: Basic) -> list[Result]:
+        """Answers by the best method; where there is none, the reason."""
+        return [self.derivation.ask(question) for question in questions]
+
+    def exact(self, *questions: Basic) -> list[Result]:
+        """The closed forms among these, without a word about the rest."""
+        results = (self.derivation.ask(question, "exact") for question in questions)
+        return [result for result in results if result.expr is not None]
+
+    def answerable(self, *questions: Basic) -> list[Result]:
+        return [result for result in self.best(*questions) if result.method]
+
+    def stochastic(self, *, linear: bool) -> Iterator[Section]:
+        model, states = self.model, self.model.states
+        if len(states) <= _FEW:
+            yield self.section("master_equation", "The master equation", [self.derivation.master_equation()])
+            yield self.section("pde", "The equation of the generating function", [self.derivation.pde()])
+        if model.infected and not linear:
+            return
+        if len(states) <= _FEW:
+            joint = self.derivation.ask(ask("pgf", *states), "exact")
+            marginals = self.exact(*(ask("pgf", x) for x in states)) if states[1:] and joint.expr is None else []
+            yield self.section("pgf", "Solution by the method of characteristics", [joint, *marginals])
+        kinds = ("mean", "var") if len(states) <= _FEW else ("mean",)
+        moments = [ask(kind, x) for kind in kinds for x in states]
+        moments += [ask("cov", *states)] if len(states) == 2 else []
+        yield self.section("moments", "Means and variances" if states[1:] else "Mean and variance", self.best(*moments))
+        late = {TIME: sp.oo}
+        steady = [ask(kind, x, at=late) for kind in kinds for x in states]
+        if len(states) == 1:
+            empty, general = (equals(states[0], count) for count in (0, model.n))
+            yield self.section("prob", "Probabilities", self.exact(ask("prob", empty), ask("prob", general)))
+            steady = [ask("pgf", *states, at=late), ask("prob", empty, at=late), *steady]
+            found = self.exact(*steady) if linear else self.answerable(*steady[1:])
+            if any(step.key == "law" for result in found for step in result.steps) or not linear:
+                found += self.exact(ask("prob", general, at=late))
+        else:
+            found = self.exact(*(ask("pgf", x, at=late) for x in states if len(states) <= 2), *steady)
+        yield self.section("steady_state", "The long run", found)
+        if len(states) == 1 and (balance := self._balance(states[0])):
+            critical = [ask(kind, *states, at=balance) for kind in ("pgf", "mean", "var")]
+            yield self.section("critical_case", "When births and deaths balance", self.exact(*critical))
+
+    def _balance(self, state: Symbol) -> dict[Symbol, Basic]:
+        """A substitution that makes the net growth rate zero, where that rate can have either sign."""
+        drift = sp.Add(*(t.change.get(state, 0) * t.rate for t in self.model.transitions))
+        growth = (coefficients(drift, [state]) or {}).get((1,), sp.S.Zero)
+        if growth.has(TIME) or not is_linear(self.model):
+            return {}
+        options = []
+        for x in growth.free_symbols & set(self.model.parameters):
+            line = coefficients(growth, [x])
+            if line and set(line) == {(0,), (1,)} and not (root := -line[0,] / line[1,]).could_extract_minus_sign():
+                options.append((line[1,].could_extract_minus_sign(), sp.count_ops(root), x.name, x, root))
+        return dict([min(options)[3:]]) if options else {}
+
+    def deterministic(self) -> Iterator[Section]:
+        model = self.model
+
+        def work(name: str) -> Solution | str:
+            return self.derivation.working(f"deterministic.answers.{name}")
+
+        def steps(name: str) -> tuple[Step, ...]:
+            found: Solution | str | tuple[Step, ...] = work(name)
+            return () if isinstance(found, str) else found.steps if isinstance(found, Solution) else found
+
+        if model.age:
+            profiles = self.exact(*(ask(kind, x) for kind in ("density", "age_profile") for x in model.states))
+            yield self.section("age", "Age structure", [*steps("age_steps"), *profiles])
+        else:
+            yield self.section("ode", "The mean-field equations", steps("mean_field_steps"))
+        if model.infected:
+            yield self.section("dfe", "The disease-free state", steps("disease_free") if not model.age else ())
+            threshold = self.best(ask("R0"))
+            yield self.section("R0", "The basic reproduction number", threshold)
+            if threshold[0].method and not model.age:
+                early = self.answerable(ask("growth_rate"), ask("doubling_time"))
+                jacobian = self.exact(ask("jacobian")) if len(model.states) <= 6 else []
+                yield self.section("growth_rate", "Early growth", [*jacobian, *early])
+                yield self.section("elasticity", "Sensitivity", steps("elasticities"))
+                yield self.section("final_size", "The final size", self.answerable(ask("final_size")))
+                endemic = self.answerable(ask("endemic", model.infected[-1]))
+                extra = [*steps("stability"), *self.answerable(ask("bifurcation"))] if endemic else []
+                yield self.section("endemic", "The endemic state", [*endemic, *extra])
+        elif len(model.states) <= _FEW and not model.age:
+            yield self.section("endemic", "Equilibria", self.exact(ask("equilibria")))
+        if len(model.states) <= _MOST_TRAJECTORIES and not model.age:
+            yield self.section("trajectory", "Trajectories", self.exact(*(ask("trajectory", x) for x in model.states)))
+
+    def requested(self) -> Iterator[Section]:
+        """The questions of the file's `show` key. `by` and a method's name may follow each."""
+        results = []
+        for entry in self.model.show:
+            text, _, method = entry.rpartition(" by ") if " by " in entry else (entry, "", "")
+            try:
+                if method and method.strip() not in METHODS:
+                    raise InputError(f"there is no method '{method}'. Choose from: {', '.join(METHODS)}.")
+                result = self.derivation.ask(text, method.strip() or None)
+            except InputError as problem:
+                raise InputError(f"in `show`: {problem.cause}", str(self.model.path or "") or None) from None
+            results.append((result, method.strip()))
+        compared = {result.question for result, method in results if method}
+        alone = [r for r, _ in results if r.question not in compared and (r.question, r.method) not in self.answered]
+        yield self.section("show", "Further questions", alone)
+        beside = [(result, method) for result, method in results if result.question in compared]
+        working = self.section("closure", "", [result for result, _ in beside]).steps
+        yield Section("closure", "The methods side by side", (*working, *map(_compare, beside)), ())
+
+
+def _working(found: Result | Solution) -> tuple[Step, ...]:
+    """A special case repeats the general working, so only its conclusion is kept."""
+    question = getattr(found, "question", None)
+    special = isinstance(question, Question) and any(name != TIME for name, _ in question.at)
+    if special and isinstance(found, Result) and found.expr is not None:
+        text, shown = found.steps[-1].text, (equals(found.question, found.expr),)
+        return (Step(found.steps[-1].key, text, shown),)
+    return found.steps
+
+
+def _compare(entry: tuple[Result, str]) -> Step:
+    result, method = entry
+    how = f"{method} ({result.method})" if result.method == "approximate" else result.method or method
+    if result.value is None:
+        return Step("comparison", prose("{}: no value for {}, because {}.", how, result.question, str(result.reason)))
+    text = prose("By the method {}, {}", how, equals(result.question, sp.Float(result.value, 6)))
+    text += prose(" (± {}).", f"{result.error:.1g}") if result.error else prose(".")
+    for remark in result.remarks if result.method == "approximate" else ():
+        text += Prose((" ",)) + remark
+    return Step("comparison", text)

@@ -1,0 +1,220 @@
+"""Closed forms for the question language: `name=value` pairs, arithmetic, derivatives and limits of questions."""
+
+from collections.abc import Callable, Iterable, Mapping
+from functools import partial
+
+import sympy as sp
+from sympy import Basic, Expr, Symbol
+
+from symgf.algebra.budget import attempt
+from symgf.algebra.domain import domain_of
+from symgf.algebra.limits import substitute
+from symgf.algebra.matrices import fill
+from symgf.algebra.solution import Solution, spell_out, weakest
+from symgf.algebra.tidy import size, tidy
+from symgf.errors import InputError, NoAnswer
+from symgf.model.model import Model
+from symgf.model.parts import TIME
+from symgf.model.prose import Prose, listed, prose
+from symgf.model.question import Question, ask, equals, questions_in
+from symgf.model.steps import Step
+from symgf.solvers import IN_TIME, STOCHASTIC, exact_routes, find, guarded
+
+_WORTH_TIDYING = 250
+# The answer to these depends on which equilibrium or root the values pick, so new values need a new derivation.
+_CHOSEN = frozenset({"endemic", "equilibria", "critical", "bifurcation", "trajectory"})
+
+
+class ClosedForms:
+    """The closed forms of one model, each found once. `given` answers stand in for the model's own."""
+
+    def __init__(self, model: Model, time_limit: float, given: Mapping[Basic, Basic] | None = None) -> None:
+        self.model, self.time_limit, self.given = model, time_limit, given or {}
+        self._found: dict[Basic, Solution | NoAnswer] = {}
+        self._special: dict[frozenset[tuple[Symbol, Expr]], ClosedForms] = {}
+
+    def solve(self, expr: Basic) -> Solution:
+        """The closed form of any expression in questions. Raises `NoAnswer` with the reason if there is none."""
+        if expr not in self._found:
+            try:
+                with guarded(2 * self.time_limit, "the search for a closed form"):
+                    self._found[expr] = self._question(expr) if isinstance(expr, Question) else self._arithmetic(expr)
+            except NoAnswer as why:
+                self._found[expr] = why
+        if isinstance(found := self._found[expr], NoAnswer):
+            raise found
+        return found
+
+    def specialised(self, values: Mapping[Symbol, Expr]) -> "ClosedForms":
+        """The closed forms of the model with some parameters replaced."""
+        key = frozenset(values.items())
+        if key not in self._special:
+            self._special[key] = ClosedForms(self.model.specialise(values), self.time_limit)
+        return self._special[key]
+
+    def _arithmetic(self, expr: Basic) -> Solution:
+        parts = {question: self.solve(question) for question in questions_in(expr)}
+        if not parts:
+            return Solution(fill(expr, {}))
+        formula = fill(expr, {question: part.expr for question, part in parts.items()})
+        if formula.has(sp.nan, sp.zoo):
+            raise NoAnswer("the expression is undefined, as 0/0 or ∞ − ∞ is; try limit(…, name=value) of the whole")
+        return self._conclude(expr, formula, parts.values(), prose("Combine these results."))
+
+    def _question(self, question: Question) -> Solution:
+        if question in self.given:
+            return Solution(self.given[question])
+        if question.kind in ("along", "other"):
+            raise InputError(f"{question.kind}(…) has a meaning only inside a claim. Use `symgf audit`.")
+        if question.kind == "sd" and question.bare not in self.given:
+            variance = self.solve(Question("var", question.about, question.at))
+            return self._conclude(question, sp.sqrt(variance.expr), [variance], prose("Take the square root."))
+        if question.kind == "limit" and isinstance(inner := question.about[0], Question) and not inner.at:
+            return self.solve(Question(inner.kind, inner.about, question.at))
+        if question.at:
+            return self._with_pairs(question)
+        if question.kind in ("diff", "elasticity", "limit", "sum", "integral"):
+            return self._calculus(question)
+        return self._first(exact_routes(self.model, question, steady=False), question)
+
+    def _first(self, routes: Iterable[Callable[[], Solution]], question: Question) -> Solution:
+        reasons = []
+        for route in routes:
+            try:
+                with guarded(self.time_limit, "the search for a closed form"):
+                    found = route()
+            except NoAnswer as why:
+                reasons.append(why)
+                continue
+            stated = [prose("It is assumed that {}.", relation) for relation in self.model.assumptions]
+            if question.kind in STOCHASTIC and self.model.stochastic_caveat:
+                stated.append(Prose((self.model.stochastic_caveat,)))
+            return found.but(conditions=tuple(dict.fromkeys((*found.conditions, *stated))))
+        raise reasons[0]
+
+    def _calculus(self, question: Question) -> Solution:
+        body, *rest = question.about
+        inner = self.solve(body)
+        if question.kind == "limit":
+            return inner
+        if question.kind in ("sum", "integral"):
+            whole = (sp.Sum if question.kind == "sum" else sp.Integral)(inner.expr, tuple(rest))
+            return self._conclude(question, whole, [inner], prose("Put this in the {}.", question.kind))
+        slope = inner.expr.diff(*rest)
+        if question.kind == "diff":
+            return self._conclude(question, slope, [inner], prose("Differentiate."))
+        text = prose("The elasticity is the relative change for each relative change in {}.", rest[0])
+        return self._conclude(question, rest[0] * slope / inner.expr, [inner], text)
+
+    def _with_pairs(self, question: Question) -> Solution:
+        pairs = {name: self.solve(value).expr if questions_in(value) else value for name, value in question.at}
+        kind, model = question.kind, self.model
+        plain = partial(self._substituted, question, question.bare, pairs)
+        if self.given or kind in ("diff", "elasticity", "limit", "sum", "integral", "ode"):
+            try:
+                return plain()
+            except NoAnswer:
+                if question.bare in self.given or kind in ("diff", "elasticity", "limit", "sum", "integral", "ode"):
+                    raise
+
+        def remaining(done: Iterable[Symbol]) -> list[tuple[Symbol, Expr]]:
+            return [(name, value) for name, value in pairs.items() if name not in done]
+
+        constants = {
+            name: value
+            for name, value in pairs.items()
+            if name in model.parameters and not value.has(TIME, sp.oo, -sp.oo, *model.states)
+        }
+        inside = {name: value for name, value in pairs.items() if name in model.count_variables(model.states)}
+        inside |= constants | {name: pairs[name] for name in (model.n,) if name in pairs}
+        about = tuple(_put(part, inside) for part in question.about)
+        routes: list[Callable[[], Solution]] = [plain]
+        if constants and not (kind == "critical" and question.about[0] in constants):
+            afresh = partial(self._afresh, question, constants, Question(kind, about, remaining(constants)))
+            # A special value can change the kind of equation, and with it the long-run behaviour.
+            routes.insert(0 if kind in STOCHASTIC | _CHOSEN else 1, afresh)
+        elif about != question.about:
+            routes = [partial(self.solve, Question(kind, about, question.at))]
+        elif kind not in IN_TIME and (other := self._elsewhere(question, pairs)):
+            routes = [other]
+        elif pairs.get(TIME) is sp.oo and kind in IN_TIME - {"density"}:
+            if len(pairs) == 1:
+                routes = [*exact_routes(model, question.bare, steady=True), plain]
+            elif not any(name in model.parameters for name in pairs):
+                late = ask(kind, *about, at={TIME: sp.oo})
+                routes = [partial(self._substituted, question, late, dict(remaining([TIME])))]
+        if constants and kind not in IN_TIME and (TIME in pairs or pairs.keys() & set(model.states)):
+            routes = [route for route in routes if route is not plain] or routes
+        if constants and pairs.get(TIME) is sp.oo and kind in IN_TIME:
+            routes = [route for route in routes if route is not plain]
+        return self._first(routes, question) if len(routes) > 1 else routes[0]()
+
+    def _afresh(self, question: Question, constants: Mapping[Symbol, Expr], there: Question) -> Solution:
+        found = self.specialised(constants).solve(there)
+        settings = listed([equals(name, value) for name, value in constants.items()])
+        opening = Step("rates", prose("Set {} in the rates.", settings))
+        closing = Step(question.kind, prose("So, with {}:", settings), (equals(question, found.formula),))
+        return found.but(steps=(opening, *found.steps, closing))
+
+    def _elsewhere(self, question: Question, pairs: Mapping[Symbol, Expr]) -> Callable[[], Solution] | None:
+        """A threshold question with the rates held at a given time, or linearised at a given state."""
+        states = {name: value for name, value in pairs.items() if name in self.model.states}
+        rest = [(name, value) for name, value in pairs.items() if name not in states and name != TIME]
+        if len(rest) == len(pairs):
+            return None
+        model = held(self.model, pairs)
+        if question.kind == "jacobian" and states:
+            return partial(find("deterministic.answers.jacobian_at"), model, states)
+        return partial(ClosedForms(model, self.time_limit).solve, Question(question.kind, question.about, rest))
+
+    def _substituted(self, question: Question, source: Question, pairs: Mapping[Symbol, Expr]) -> Solution:
+        found = self.solve(source)
+        domain = domain_of(self.model)
+        formula = substitute(found.expr, pairs, domain)
+        settings = listed([equals(name, value) for name, value in pairs.items()])
+        # The general conditions speak of the symbols that have just been replaced.
+        conditions = tuple(_put_prose(part, found.names, pairs) for part in found.conditions)
+        inner = found.but(conditions=conditions)
+        return self._conclude(question, formula, [inner], prose("Put {}, as a limit where one is needed.", settings))
+
+    def _conclude(self, asked: Basic, formula: Basic, parts: Iterable[Solution], text: Prose) -> Solution:
+        parts = list(parts)
+        if size(formula) <= _WORTH_TIDYING and (tidied := attempt(2, tidy, formula)) is not None:
+            formula = tidied
+        last = Step(asked.kind if isinstance(asked, Question) else "result", text, (equals(asked, formula),))
+        steps = {id(step): step for part in parts for step in part.steps}
+        return Solution(
+            formula,
+            (*steps.values(), last),
+            tuple(dict.fromkeys(condition for part in parts for condition in part.conditions)),
+            certificate=weakest(*(part.certificate for part in parts)),
+        )
+
+
+def held(model: Model, pairs: Mapping[Symbol, Expr]) -> Model:
+    """The model with its rates frozen at the time, and its disease-free state set to the states, that pairs give."""
+    if TIME in pairs:
+        model = find("deterministic.answers.frozen")(model, pairs[TIME])
+    states = {name: value for name, value in pairs.items() if name in model.states}
+    return model.replace(dfe={**model.dfe, **states}) if states else model
+
+
+def _put(part: Basic, values: Mapping[Symbol, Expr]) -> Basic:
+    if part.is_Relational:
+        return part.func(*(side.xreplace(values) for side in part.args), evaluate=False)
+    return part.xreplace(values)
+
+
+def _put_prose(text: Prose, names: Mapping[Symbol, Basic], values: Mapping[Symbol, Expr]) -> Prose:
+    finite = {name: value for name, value in values.items() if not value.is_infinite}
+
+    def put(part: Basic) -> Basic:
+        if part.is_Relational:
+            part = part.func(*(spell_out(side, names) for side in part.args), evaluate=False)
+            changed = (
+                _put(part, finite) if not any(side.xreplace(finite).has(sp.nan, sp.zoo) for side in part.args) else part
+            )
+            return changed
+        return spell_out(part, names)
+
+    return Prose(tuple(part if isinstance(part, str) else put(part) for part in text.parts))

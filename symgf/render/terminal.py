@@ -1,0 +1,149 @@
+"""Derivations, results and tables as plain text, in the notation of model files."""
+
+import csv
+import io
+import re
+import shutil
+import textwrap
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import mpmath
+from sympy import Basic, Expr, Symbol
+
+from symgf.model.model import Model
+from symgf.model.notes import parse_note
+from symgf.model.parts import TIME, Law
+from symgf.model.text import to_text
+from symgf.result import Result
+
+_CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
+
+
+def _width() -> int:
+    return max(60, min(shutil.get_terminal_size((100, 24)).columns, 110))
+
+
+def _wrap(text: str, indent: str = "", hang: str = "") -> str:
+    plain = _CONTROLS.sub("", text)  # a file's text must not steer the terminal
+    options: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
+    return textwrap.fill(plain, _width(), initial_indent=indent, subsequent_indent=indent + hang, **options)
+
+
+def number_text(value: Any, digits: int) -> str:
+    """A number or nested lists of numbers, to so many significant digits."""
+    if isinstance(value, list):
+        return f"[{', '.join(number_text(part, digits) for part in value)}]"
+    with mpmath.workdps(digits + 5):
+        number = mpmath.mpmathify(value.evalf(digits + 5) if isinstance(value, Expr) else value)
+        if mpmath.isinf(number):
+            return "oo" if number.real > 0 else "-oo"
+        return re.sub(r"\.0(?=e|$)", "", mpmath.nstr(number, digits))
+
+
+def _value_text(result: Result, digits: int) -> str:
+    found = result.estimate({}, digits + 5) if digits > 25 else None
+    if result.method == "exact":
+        return number_text(found.value if found else result.at({}), digits)
+    if result.error and isinstance(result.value, float) and result.value and mpmath.isfinite(result.value):
+        digits = max(1, min(digits, int(mpmath.log10(abs(result.value) / result.error)) + 2))
+    return number_text(result.value, min(digits, 15)) + (f" ± {result.error:.1g}" if result.error else "")
+
+
+def result_text(result: Result, digits: int) -> str:
+    """An answer: its formula, its value, its method and its conditions."""
+    if result.method is None:
+        return _wrap(f"{result.query}: no answer, because {result.reason}.", hang="    ")
+    sides = [] if result.formula is None else [to_text(result.formula)]
+    if result.value is not None and (value := _value_text(result, digits)) not in sides:
+        sides.append(value)
+    lines = [_wrap(f"{result.query} = {sides[0]}", hang="      ")]
+    lines += [_wrap(f"with {to_text(x)} = {to_text(meaning)}", "    ", "  ") for x, meaning in _names_used(result)]
+    lines += [_wrap(f"= {side}", "    ") for side in sides[1:]]
+    notes = [f"Method: {result.method}" + (f", {result.certificate}." if result.certificate else ".")]
+    if result.method == "numeric" and result.no_closed_form:
+        notes.append(f"No closed form: {result.no_closed_form.rstrip('.')}.")
+    return "\n".join([*lines, *(_wrap(note, "    ", "  ") for note in (*notes, *result.conditions))])
+
+
+def _names_used(result: Result) -> list[tuple[Symbol, Basic]]:
+    names, used = result.names, set()
+    waiting = [] if result.formula is None else [result.formula]
+    while waiting:
+        new = (waiting.pop().atoms(Symbol) & names.keys()) - used
+        used |= new
+        waiting += [names[x] for x in new]
+    return [(x, meaning) for x, meaning in names.items() if x in used]
+
+
+def csv_text(heads: Sequence[str], columns: Sequence[Sequence[Any]], digits: int) -> str:
+    """Columns of numbers as CSV, with an empty cell where there is no value."""
+    stream = io.StringIO()
+    writer = csv.writer(stream, lineterminator="\n")
+    # A spreadsheet would run a heading that starts like a formula.
+    writer.writerow(f"'{head}" if head[:1] in "=+-@" else head for head in heads)
+    writer.writerows(["" if x is None else number_text(x, digits) for x in row] for row in zip(*columns, strict=True))
+    return stream.getvalue()
+
+
+def derivation_text(model: Model) -> str:
+    """The model and its whole derivation."""
+    from symgf.outline import outline
+
+    title = _wrap(model.title or model.name or "Model")
+    blocks = [f"{title}\n{'=' * min(len(title), _width())}", *_model_blocks(model)]
+    stated: set[str] = set()
+    for number, section in enumerate(outline(model), 1):
+        heading = f"{number}. {section.title}"
+        blocks.append(f"\n{heading}\n{'-' * len(heading)}")
+        for step in section.steps:
+            blocks.append("\n".join([_wrap(str(step.text)), *map(_equation_text, step.equations)]))
+        notes = [line for result in section.results for line in _closing_lines(result) if line not in stated]
+        stated.update(notes)
+        blocks += ["\n".join(_wrap(line, hang="  ") for line in dict.fromkeys(notes))] if notes else []
+    return "\n\n".join(blocks)
+
+
+def _equation_text(equation: Basic) -> str:
+    text = to_text(equation)
+    if len(text) + 4 > _width() and "], [" in text:
+        return "\n".join(_wrap(row, "    ", "    ") for row in text.replace("], [", "],\n  [").split("\n"))
+    return _wrap(text, "    ", "    ")
+
+
+def _closing_lines(result: Result) -> Iterator[str]:
+    if result.method is None:
+        yield f"No closed form for {result.query}, because {result.reason}."
+    elif result.value is not None and (result.expr is None or result.expr.free_symbols):
+        label = "" if result.method == "exact" else f" ({result.method})"
+        yield f"At the given values, {result.query} = {_value_text(result, 6)}{label}."
+    yield from result.conditions
+
+
+def _model_blocks(model: Model) -> Iterator[str]:
+    for paragraph in re.split(r"\n\s*\n", model.about.strip()) if model.about else ():
+        yield _wrap(str(parse_note(" ".join(paragraph.split()))))
+    if model.source:
+        yield _wrap(f"Source: {model.source}")
+    rows = []
+    for transition in model.transitions:
+        left, right = (
+            " + ".join(to_text(x) if count == 1 else f"{to_text(count)} {to_text(x)}" for x, count in side) or "0"
+            for side in (transition.reactants, transition.products)
+        )
+        rows.append(
+            (f"{transition.name}:" if transition.name else "", f"{left} -> {right}", to_text(transition.written))
+        )
+    widths = [max((len(row[k]) for row in rows), default=0) for k in (0, 1)]
+    yield "\n".join(_wrap(f"{a:{widths[0]}} {b:{widths[1]}}  at rate {c}", "   ", "      ") for a, b, c in rows)
+    starts = [
+        f"{x} has the PGF {to_text(start.pgf)}" if isinstance(start, Law) else f"{x} = {to_text(start)}"
+        for x, start in model.initial.items()
+    ]
+    lines = [f"{to_text(name)} = {to_text(meaning)}" for name, meaning in model.written_definitions.items()]
+    lines = [f"Abbreviations: {', '.join(lines)}."] if lines else []
+    lines.append(f"At {TIME} = 0: {', '.join(starts)}.")
+    if model.values:
+        lines.append(f"Values: {', '.join(f'{x} = {number_text(value, 6)}' for x, value in model.values.items())}.")
+    lines += [f"  {x}: {parse_note(meaning)}" for x, meaning in model.meaning.items()]
+    yield "\n".join(_wrap(line, hang="    ") for line in lines)
