@@ -153,4 +153,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    except Exception as fault:
+        if os.environ.get("SYMGF_DEBUG"):
+            raise
+        advice = "Please report it, with the output that SYMGF_DEBUG=1 gives."
+        print(f"symgf: a fault in symgf ({type(fault).__name__}: {fault}). {advice}", file=sys.stderr)
+        return 1
     return status

@@ -19,10 +19,9 @@ from symgf.model.parts import TIME
 from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import Question, questions_in
 from symgf.query import ClosedForms, held
-from symgf.solvers import IN_TIME, STOCHASTIC, Options, estimate, guarded
+from symgf.solvers import IN_TIME, STOCHASTIC, WRAPPERS, Options, estimate, guarded
 
 Values = Mapping[Symbol, Expr]
-_WRAPPERS = frozenset({"diff", "elasticity", "limit", "sum", "integral"})
 _MOST_TERMS = 2000
 
 
@@ -139,7 +138,7 @@ class Numbers:
             return combine(expr, parts, values)
         if expr.at:
             pairs = {x: self._number(value, values) for x, value in expr.at}
-            if expr.kind in _WRAPPERS:
+            if expr.kind in WRAPPERS:
                 return self.of(expr.bare, {**values, **pairs}, digits)
             return self._by_method(expr.bare, {**values, **pairs}, pairs)
         body, *rest = expr.about or [None]
@@ -208,7 +207,7 @@ def needs_values(missing: set[Symbol]) -> str:
 def depends_on_structure(expr: Basic) -> bool:
     """Long-run answers can jump when a rate becomes zero; answers at a finite time are continuous in the rates."""
     return any(
-        question.kind not in IN_TIME | _WRAPPERS | {"ode"} or (TIME, sp.oo) in question.at
+        question.kind not in IN_TIME | WRAPPERS | {"ode"} or (TIME, sp.oo) in question.at
         for question in questions_in(expr, nested=True)
     )
 
@@ -267,7 +266,7 @@ def _varied(question: Question) -> set[Symbol]:
 
 def _in_the_limit(expr: Basic, endless: Values) -> Basic:
     def limited(question: Question) -> Question:
-        if question.kind in _WRAPPERS:
+        if question.kind in WRAPPERS:
             return Question(
                 question.kind, (_in_the_limit(question.about[0], endless), *question.about[1:]), question.at
             )

@@ -1,6 +1,6 @@
 """Closed forms for the question language: `name=value` pairs, arithmetic, derivatives and limits of questions."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Container, Iterable, Mapping
 from functools import partial
 
 import sympy as sp
@@ -18,7 +18,7 @@ from symgf.model.parts import TIME
 from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import Question, ask, equals, questions_in
 from symgf.model.steps import Step
-from symgf.solvers import IN_TIME, STOCHASTIC, exact_routes, find, guarded
+from symgf.solvers import IN_TIME, STOCHASTIC, WRAPPERS, exact_routes, find, guarded
 
 _WORTH_TIDYING = 250
 # The answer to these depends on which equilibrium or root the values pick, so new values need a new derivation.
@@ -73,7 +73,7 @@ class ClosedForms:
             return self.solve(Question(inner.kind, inner.about, question.at))
         if question.at:
             return self._with_pairs(question)
-        if question.kind in ("diff", "elasticity", "limit", "sum", "integral"):
+        if question.kind in WRAPPERS:
             return self._calculus(question)
         return self._first(exact_routes(self.model, question, steady=False), question)
 
@@ -107,47 +107,45 @@ class ClosedForms:
         return self._conclude(question, rest[0] * slope / inner.expr, [inner], text)
 
     def _with_pairs(self, question: Question) -> Solution:
-        pairs = {name: self.solve(value).expr if questions_in(value) else value for name, value in question.at}
         kind, model = question.kind, self.model
+        pairs = {name: self.solve(value).expr if questions_in(value) else value for name, value in question.at}
         plain = partial(self._substituted, question, question.bare, pairs)
-        if self.given or kind in ("diff", "elasticity", "limit", "sum", "integral", "ode"):
-            try:
-                return plain()
-            except NoAnswer:
-                if question.bare in self.given or kind in ("diff", "elasticity", "limit", "sum", "integral", "ode"):
-                    raise
+        if kind in WRAPPERS or kind == "ode" or question.bare in self.given:
+            return plain()
 
-        def remaining(done: Iterable[Symbol]) -> list[tuple[Symbol, Expr]]:
-            return [(name, value) for name, value in pairs.items() if name not in done]
+        def without(done: Container[Symbol]) -> dict[Symbol, Expr]:
+            return {name: value for name, value in pairs.items() if name not in done}
 
+        steady = kind in IN_TIME and kind != "density" and pairs.get(TIME) is sp.oo
+        moved = kind not in IN_TIME and not pairs.keys().isdisjoint({TIME, *model.states})
+        counts = {name: pairs[name] for name in (model.n, *model.count_variables(model.states)) if name in pairs}
         constants = {
             name: value
             for name, value in pairs.items()
             if name in model.parameters and not value.has(TIME, sp.oo, -sp.oo, *model.states)
         }
-        inside = {name: value for name, value in pairs.items() if name in model.count_variables(model.states)}
-        inside |= constants | {name: pairs[name] for name in (model.n,) if name in pairs}
-        about = tuple(_put(part, inside) for part in question.about)
-        routes: list[Callable[[], Solution]] = [plain]
         if constants and not (kind == "critical" and question.about[0] in constants):
-            afresh = partial(self._afresh, question, constants, Question(kind, about, remaining(constants)))
+            there = ask(kind, *(_put(part, constants) for part in question.about), at=without(constants))
+            afresh = partial(self._afresh, question, constants, there)
             # A special value can change the kind of equation, and with it the long-run behaviour.
-            routes.insert(0 if kind in STOCHASTIC | _CHOSEN else 1, afresh)
-        elif about != question.about:
-            routes = [partial(self.solve, Question(kind, about, question.at))]
-        elif kind not in IN_TIME and (other := self._elsewhere(question, pairs)):
-            routes = [other]
-        elif pairs.get(TIME) is sp.oo and kind in IN_TIME - {"density"}:
-            if len(pairs) == 1:
-                routes = [*exact_routes(model, question.bare, steady=True), plain]
-            elif not any(name in model.parameters for name in pairs):
-                late = ask(kind, *about, at={TIME: sp.oo})
-                routes = [partial(self._substituted, question, late, dict(remaining([TIME])))]
-        if constants and kind not in IN_TIME and (TIME in pairs or pairs.keys() & set(model.states)):
-            routes = [route for route in routes if route is not plain] or routes
-        if constants and pairs.get(TIME) is sp.oo and kind in IN_TIME:
-            routes = [route for route in routes if route is not plain]
-        return self._first(routes, question) if len(routes) > 1 else routes[0]()
+            if steady or moved:
+                return afresh()
+            special = kind in STOCHASTIC | _CHOSEN or 0 in constants.values()
+            return self._first([afresh, plain] if special else [plain, afresh], question)
+        if counts and kind == "prob":
+            return self.solve(ask(kind, *(_put(part, counts) for part in question.about), at=without(counts)))
+        if moved:
+            states = {name: value for name, value in pairs.items() if name in model.states}
+            if kind == "jacobian" and states:
+                found: Solution = find("deterministic.answers.jacobian_at")(held(model, without(states)), states)
+                return found
+            there = ask(kind, *question.about, at=without({TIME, *states}))
+            return ClosedForms(held(model, pairs), self.time_limit).solve(there)
+        if steady and len(pairs) == 1:
+            return self._first([*exact_routes(model, question.bare, steady=True), plain], question)
+        if steady:
+            return self._substituted(question, ask(kind, *question.about, at={TIME: sp.oo}), without({TIME}))
+        return plain()
 
     def _afresh(self, question: Question, constants: Mapping[Symbol, Expr], there: Question) -> Solution:
         found = self.specialised(constants).solve(there)
@@ -155,17 +153,6 @@ class ClosedForms:
         opening = Step("rates", prose("Set {} in the rates.", settings))
         closing = Step(question.kind, prose("So, with {}:", settings), (equals(question, found.formula),))
         return found.but(steps=(opening, *found.steps, closing))
-
-    def _elsewhere(self, question: Question, pairs: Mapping[Symbol, Expr]) -> Callable[[], Solution] | None:
-        """A threshold question with the rates held at a given time, or linearised at a given state."""
-        states = {name: value for name, value in pairs.items() if name in self.model.states}
-        rest = [(name, value) for name, value in pairs.items() if name not in states and name != TIME]
-        if len(rest) == len(pairs):
-            return None
-        model = held(self.model, pairs)
-        if question.kind == "jacobian" and states:
-            return partial(find("deterministic.answers.jacobian_at"), model, states)
-        return partial(ClosedForms(model, self.time_limit).solve, Question(question.kind, question.about, rest))
 
     def _substituted(self, question: Question, source: Question, pairs: Mapping[Symbol, Expr]) -> Solution:
         found = self.solve(source)
@@ -209,12 +196,9 @@ def _put_prose(text: Prose, names: Mapping[Symbol, Basic], values: Mapping[Symbo
     finite = {name: value for name, value in values.items() if not value.is_infinite}
 
     def put(part: Basic) -> Basic:
-        if part.is_Relational:
-            part = part.func(*(spell_out(side, names) for side in part.args), evaluate=False)
-            changed = (
-                _put(part, finite) if not any(side.xreplace(finite).has(sp.nan, sp.zoo) for side in part.args) else part
-            )
-            return changed
-        return spell_out(part, names)
+        if not part.is_Relational:
+            return spell_out(part, names)
+        part = part.func(*(spell_out(side, names) for side in part.args), evaluate=False)
+        return part if any(side.xreplace(finite).has(sp.nan, sp.zoo) for side in part.args) else _put(part, finite)
 
     return Prose(tuple(part if isinstance(part, str) else put(part) for part in text.parts))

@@ -33,7 +33,7 @@ class Domain:
     def stating(self, *relations: Basic) -> "Domain":
         """As `assuming`, but a bound such as `r < 0` or `a >= 0` replaces the default that the symbol is positive."""
         freed = set()
-        for relation in (part for relation in relations for part in sp.And.make_args(relation)):
+        for relation in (part for whole in relations for part in sp.And.make_args(whole)):
             if relation.is_Relational and relation.rel_op != "!=":
                 for x, bound in (relation.args, relation.args[::-1]):
                     if x.is_Symbol and bound.is_number and bound <= 0 and x not in self.integers:

@@ -126,7 +126,7 @@ def is_identically_zero(expr: Basic) -> bool:
 
 
 def coefficients(expr: Expr, variables: Sequence[Expr]) -> dict[tuple[int, ...], Expr] | None:
-    """The factored coefficient of each monomial in the variables, by its powers. None if it is no polynomial in them."""
+    """The factored coefficient of each monomial in the variables, by its powers. None for a non-polynomial."""
     try:
         field = Field([expr, *variables])
         element = field.element(expr)

@@ -1,4 +1,4 @@
-"""Audits of printed claims. `symgf.audit(model)` gives a verdict on each claim of a model, a file or a catalogue name."""
+"""Audits of printed claims. `symgf.audit(model)` gives a verdict on each claim of a model or its file."""
 
 import sys
 from pathlib import Path
