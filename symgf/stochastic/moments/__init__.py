@@ -1,0 +1,201 @@
+"""Means, variances and covariances of polynomials in the states, from their own differential equations.
+
+They exist wherever those equations close, whether or not the generating function has a closed form.
+"""
+
+from sympy import Basic, Expr, Integral, Piecewise, S, oo
+
+from symgf.algebra.domain import domain_of
+from symgf.algebra.linear import Flow, limit_of
+from symgf.algebra.solution import Certificate, Solution, spell_out
+from symgf.errors import NoAnswer
+from symgf.model.memo import per_model
+from symgf.model.model import Model
+from symgf.model.parts import TIME
+from symgf.model.prose import Prose, listed, prose
+from symgf.model.question import Question, ask, equals
+from symgf.model.steps import Step
+from symgf.stochastic.lumping import lumped
+from symgf.stochastic.marginal import View
+from symgf.stochastic.master import caveats, undershoots
+from symgf.stochastic.moments.conversion import Conversion
+from symgf.stochastic.moments.equations import MomentSystem, covariance_of, covariance_system, moment_system
+from symgf.stochastic.moments.generator import degree
+from symgf.stochastic.moments.naming import introduce, names_of
+
+__all__ = ["MomentSystem", "covariance", "covariance_system", "mean", "moment_system", "variance"]
+
+_MOST_SHOWN = 24
+
+
+def mean(model: Model, polynomial: Expr, *, steady: bool = False) -> Solution:
+    """E[polynomial] at time t, or as t → ∞."""
+    return _mean(model, S(polynomial), steady)
+
+
+def variance(model: Model, polynomial: Expr, *, steady: bool = False) -> Solution:
+    """Var[polynomial] at time t, or as t → ∞."""
+    return covariance(model, polynomial, polynomial, steady=steady)
+
+
+def covariance(model: Model, left: Expr, right: Expr, *, steady: bool = False) -> Solution:
+    """Cov[left, right] at time t, or as t → ∞."""
+    return _covariance(model, S(left), S(right), steady)
+
+
+@per_model
+def _mean(model: Model, polynomial: Expr, steady: bool) -> Solution:
+    moments, question = moment_system(model, [polynomial]), ask("mean", polynomial)
+    steps = _mean_equations(moments)
+    if steady:
+        terms = moments.generator.polynomial(polynomial) or {}
+        counts = polynomial in model.states or all(map(domain_of(model).is_nonnegative, terms.values()))
+        return _settled(moments, question, steps, *_limit(moments, counts and not undershoots(model, _view(moments))))
+    key = "mean" if all(degree(key) < 2 for key in moments.means) else "moment"
+    return _solved(moments, question, steps, key, _method(moments, range(len(moments.means))), *_in_time(moments))
+
+
+@per_model
+def _covariance(model: Model, left: Expr, right: Expr, steady: bool) -> Solution:
+    moments, question = covariance_system(model, left, right), covariance_of(left, right)
+    steps = _mean_equations(moments)
+    conversion = Conversion(moments)
+    if conversion.matches() and (found := conversion.solve(left, right, steady=steady)):
+        if steady:
+            return _settled(moments, question, (*steps, *_covariance_equations(moments)), *found)
+        text = prose(
+            "Individuals move independently of one another. So those present at the start are spread over the states "
+            "multinomially, and the arrivals make independent Poisson counts, whose variance is their mean. This "
+            "satisfies the equations above."
+        )
+        return _solved(moments, question, (*steps, *_covariance_equations(moments)), question.kind, text, *found)
+    if steady:
+        return _settled(moments, question, (*steps, *_covariance_equations(moments)), *_limit(moments, left == right))
+    value, certificate = _in_time(moments)
+    for side in dict.fromkeys((left, right)) if len(moments.means) < 4 else ():
+        steps = tuple(dict.fromkeys((*steps, *mean(model, side).steps)))
+    text = _method(moments, range(len(moments.means), len(moments.unknowns)))
+    return _solved(
+        moments, question, (*steps, *_covariance_equations(moments)), question.kind, text, value, certificate
+    )
+
+
+def _in_time(moments: MomentSystem) -> tuple[Expr, Certificate]:
+    model = moments.generator.model
+    try:
+        flow = Flow(moments.system, domain_of(model), names=moments.names, name=names_of(model))
+    except NoAnswer as refusal:
+        raise NoAnswer(f"the moment equations close, but {refusal}") from None
+    return flow.value(0), flow.certificate
+
+
+def _limit(moments: MomentSystem, nonnegative: bool) -> tuple[Expr, Certificate]:
+    following = range(len(moments.means), len(moments.system.rows))
+    domain = domain_of(moments.generator.model)
+    return limit_of(moments.system, domain, names=moments.names, nonnegative=nonnegative, following=following)
+
+
+def _mean_equations(moments: MomentSystem) -> tuple[Step, ...]:
+    places = [place for place, key in enumerate(moments.means) if key]
+    text = prose(
+        "The mean of any function of the counts changes at the mean of each event's rate times the change that the "
+        "event makes in it, summed over the events. "
+    )
+    text += prose("No other moment enters, so this closes." if len(places) == 1 else "These equations close.")
+    before = (*lumped(moments.generator.model).steps, *moments.generator.steps)
+    return (*before, *_shown(moments, text, places))
+
+
+def _covariance_equations(moments: MomentSystem) -> tuple[Step, ...]:
+    text = prose(
+        "Apply the same rule to a product, and take away the derivative of the product of the means. Each factor "
+        "drifts as its mean does, and each event adds its mean rate times the product of the two changes that it makes."
+    )
+    return _shown(moments, text, list(range(len(moments.means), len(moments.unknowns))))
+
+
+def _shown(moments: MomentSystem, text: Prose, places: list[int]) -> tuple[Step, ...]:
+    if len(places) > _MOST_SHOWN:
+        text += prose(" There are {} equations; these are the first and the last.", len(places))
+        places = places[:3] + places[-3:]
+    return (Step("moment_equations", text, tuple(map(moments.equation, places))),) if places else ()
+
+
+def _method(moments: MomentSystem, places: range) -> Prose:
+    """How the equations in these places are solved."""
+    system = moments.system
+    shown = [place for place in places if moments.unknowns[place] != 1]
+    if not shown:
+        return prose("No event alters it.")
+    starts = [equals(_at(moments.unknowns[k], S.Zero), system.start[k]) for k in shown[:4]]
+    start = prose("starting from {}", listed(starts)) if len(shown) <= 3 else prose("from their values at the start")
+    if any(entry.has(Piecewise) and entry.has(TIME) for entry in system.entries):
+        return prose("Solve on each interval between the switches, {}. Each takes up where the last ends.", start)
+    if len(shown) == 1:
+        known = prose("Put in the means, multiply" if places.start else "Multiply")
+        rate = system.rows[shown[0]].get(shown[0], S.Zero)
+        if rate == 0:
+            return prose("Put in the means and integrate, {}." if places.start else "Integrate, {}.", start)
+        return prose("{} by the integrating factor and integrate, {}.", known, start)
+    if system.varies:
+        return prose("Solve the equations in turn, each by its integrating factor, {}.", start)
+    return prose("Solve the equations in turn, {}. Each eigenvalue of the system gives one exponential.", start)
+
+
+def _solved(
+    moments: MomentSystem,
+    question: Question,
+    steps: tuple[Step, ...],
+    key: str,
+    text: Prose,
+    value: Expr,
+    certificate: Certificate,
+) -> Solution:
+    model = moments.generator.model
+    own = names_of(model).used_in([value])
+    chances = {name: meaning for name, meaning in own.items() if spell_out(meaning, own).has(TIME)}
+    roots = {name: meaning for name, meaning in own.items() if name not in chances}
+    steps += introduce("eigenvalues", prose("The eigenvalues hold a square root, so name these parts."), roots)
+    about = prose(
+        "Solve the equations of the means for a single individual and no arrivals. This gives the chance that one "
+        "who starts in a given state is counted at time {}.",
+        TIME,
+    )
+    steps += introduce("transition_chances", about, chances)
+    if value.has(Integral):
+        text += prose(" An integral with no elementary form is left standing.")
+    steps += (Step(key, text, (equals(question, value),)),)
+    return Solution(value, steps, caveats(model, _view(moments)), {**moments.names, **own}, certificate)
+
+
+def _settled(
+    moments: MomentSystem, question: Question, steps: tuple[Step, ...], value: Basic, certificate: Certificate
+) -> Solution:
+    model = moments.generator.model
+    conditions = caveats(model, _view(moments))
+    if isinstance(value, Piecewise):
+        text = prose(
+            "Let {} grow. Where every exponential decays, set the derivatives to zero and solve. Otherwise the term "
+            "that grows fastest decides, and the borderline is solved as a case of its own.",
+            TIME,
+        )
+        if value.args[-1].cond is not S.true:
+            conditions += (prose("no limit was found outside the cases given"),)
+    elif value.is_infinite:
+        text = prose("Let {} grow. The solution has a term that grows without bound.", TIME)
+    else:
+        text = prose("Let {} grow. The exponentials decay, and what is left makes the derivatives zero.", TIME)
+    steps += (Step("steady_state", text, (equals(_at(question, oo), value),)),)
+    return Solution(value, steps, conditions, moments.names, certificate)
+
+
+def _at(question: Question, time: Expr) -> Question:
+    return ask(question.kind, *question.about, at={TIME: time})
+
+
+def _view(moments: MomentSystem) -> View:
+    """The states that the moments involve, with the jumps that alter them."""
+    model = moments.generator.model
+    places = {place for f in moments.means.values() for term in f for place, _ in term}
+    states = tuple(model.states[place] for place in sorted(places))
+    return View(states, lumped(model).jumps, moments.names, ())
