@@ -80,7 +80,7 @@ class Calls:
             tail = formula.shape if getattr(formula, "is_Matrix", False) else ()
             found = found if np.shape(found) == shape + tail else np.array(np.broadcast_to(found, shape + tail))
             special = self._special(scalars, arrays)
-            indices = [] if special is False else np.argwhere(np.broadcast_to(special, shape))
+            indices: Any = [] if special is False else np.argwhere(np.broadcast_to(special, shape))
         elif isinstance(question, Question) and question.kind == "trajectory" and _only_times(question, arrays):
             over = find("numeric.deterministic.trajectory_over")
             times, back = np.unique(arrays[TIME], return_inverse=True)

@@ -7,7 +7,7 @@ import sys
 from collections.abc import Sequence
 
 from symgf import __version__, catalogue
-from symgf.errors import InputError, NoAnswer
+from symgf.errors import InputError, SymgfError
 
 _MODEL = "a model file (TOML or SBML), or a name from `symgf list`"
 _MODELS = "a model file, a folder of them, or a name from `symgf list`"
@@ -144,7 +144,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     try:
         status = _run(options)
         sys.stdout.flush()
-    except (InputError, NoAnswer) as problem:
+    except SymgfError as problem:
         print(f"symgf: {problem}", file=sys.stderr)
         return 2 if isinstance(problem, InputError) else 1
     except KeyboardInterrupt:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import sympy as sp
 from sympy import Basic, Expr, Symbol
@@ -20,8 +20,8 @@ from symgf.query import ClosedForms
 from symgf.result import Result
 from symgf.solvers import Options, find, guarded
 
-Term = str | Expr
-Setting = str | float | Expr
+Term: TypeAlias = str | Expr
+Setting: TypeAlias = str | float | Expr
 
 
 class Derivation:

@@ -1,7 +1,7 @@
 """The whole derivation of a model, in reading order: what `symgf derive` prints and what reports set."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import sympy as sp
 from sympy import Basic, Symbol
@@ -74,7 +74,8 @@ class _Writer:
         self.reasons: set[str] = set()
 
     def section(self, key: str, title: str, items: Iterable[Result | Solution | Step | str]) -> Section:
-        steps, results = [], []
+        steps: list[Step] = []
+        results = []
         for item in items:
             if isinstance(item, str):
                 continue
@@ -85,9 +86,12 @@ class _Writer:
                 self.answered.add((item.question, item.method))
                 results.append(item)
             for step in [item] if isinstance(item, Step) else _working(item):
-                if step not in self.written:
-                    self.written.add(step)
-                    steps.append(step)
+                if step in self.written:
+                    continue
+                self.written.add(step)
+                if steps and steps[-1].text == step.text and steps[-1].key == step.key:
+                    step = replace(step, equations=(*steps.pop().equations, *step.equations))
+                steps.append(step)
         return Section(key, title, tuple(steps), tuple(results))
 
     def best(self, *questions: Basic) -> list[Result]:
@@ -130,8 +134,14 @@ class _Writer:
             found = self.exact(*(ask("pgf", x, at=late) for x in states if len(states) <= 2), *steady)
         yield self.section("steady_state", "The long run", found)
         if len(states) == 1 and (balance := self._balance(states[0])):
-            critical = [ask(kind, *states, at=balance) for kind in ("pgf", "mean", "var")]
-            yield self.section("critical_case", "When births and deaths balance", self.exact(*critical))
+            results = self.exact(*(ask(kind, *states, at=balance) for kind in ("pgf", "mean", "var")))
+            text = prose(
+                "Where {}, the net growth rate is zero and the formulas above read 0/0. The same steps, taken with "
+                "the balanced rates, give their limits.",
+                equals(*next(iter(balance.items()))),
+            )
+            step = Step("critical_case", text, tuple(equals(r.question, r.expr) for r in results))
+            yield Section("critical_case", "When births and deaths balance", (step,) if results else (), tuple(results))
 
     def _balance(self, state: Symbol) -> dict[Symbol, Basic]:
         """A substitution that makes the net growth rate zero, where that rate can have either sign."""
@@ -172,7 +182,9 @@ class _Writer:
                 yield self.section("elasticity", "Sensitivity", steps("elasticities"))
                 yield self.section("final_size", "The final size", self.answerable(ask("final_size")))
                 endemic = self.answerable(ask("endemic", model.infected[-1]))
-                extra = [*steps("stability"), *self.answerable(ask("bifurcation"))] if endemic else []
+                extra: list[Step | Result] = (
+                    [*steps("stability"), *self.answerable(ask("bifurcation"))] if endemic else []
+                )
                 yield self.section("endemic", "The endemic state", [*endemic, *extra])
         elif len(model.states) <= _FEW and not model.age:
             yield self.section("endemic", "Equilibria", self.exact(ask("equilibria")))

@@ -113,7 +113,8 @@ class Result:
         stated = self._solution.conditions if self._solution else ()
         if self._solution and isinstance(self._outcome, str) and self._has_values:
             stated += (Prose((f"There is no value here: {self._outcome}",)),)
-        return tuple(dict.fromkeys(stated + (self._estimate.conditions if self._estimate else ())))
+        found = stated + (self._estimate.conditions if self._estimate else ())
+        return tuple(dict.fromkeys(remark.sentence for remark in found))
 
     @property
     def _has_values(self) -> bool:
@@ -158,10 +159,11 @@ class Result:
         return found | {key: value for key, value in extra.items() if value is not None}
 
     def __repr__(self) -> str:
-        from symgf.model.text import to_text
+        from symgf.model.readable import in_order
 
         if self.expr is not None:
-            return to_text(self.expr) if self.expr.is_Relational else f"{self.query} = {to_text(self.expr)}"
+            text = in_order(self.expr, self.model)
+            return text if self.expr.is_Relational else f"{self.query} = {text}"
         return f"{self.query} ≈ {self.value} ({self.method})" if self.method else f"{self.query}: {self.reason}"
 
     def _repr_markdown_(self) -> str:

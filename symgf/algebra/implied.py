@@ -46,7 +46,7 @@ def _differences(rate: Expr) -> list[Expr]:
 
 def implied_by(model: Model, orthant: Orthant) -> list[sp.Basic]:
     """Relations between parameters without which a rate or a start would be negative."""
-    gaps = []
+    gaps: list[Expr] = []
     fixed = {state: start for state, start in model.initial.items() if not isinstance(start, Law)}
     for start in model.initial.values():
         gaps += _of_law(start.pgf, model.z) if isinstance(start, Law) else _of_product(start, orthant)

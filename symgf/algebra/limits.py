@@ -64,7 +64,7 @@ def _regular(expr: Basic, values: Mapping[Symbol, Expr]) -> Basic | None:
     if isinstance(expr, sp.Derivative | sp.Subs) or getattr(expr, "bound_symbols", None):
         result = expr.subs(values, simultaneous=True)
     else:
-        parts = [_regular(part, values) for part in expr.args]
+        parts: list[Expr] = [_regular(part, values) for part in expr.args]
         if any(part is None for part in parts):
             return None
         if (expr.is_Pow and not parts[1].is_positive) or isinstance(expr, sp.log):
@@ -191,7 +191,7 @@ def _leading(expr: Expr, x: Symbol, domain: Domain) -> Expr | None:
         return ratio if growth == 0 or ratio == 0 else sp.S.Zero if growth < 0 else _sign(ratio, domain) * sp.oo
     if not (expr.is_Add or expr.is_Mul or expr.is_Pow or isinstance(expr, sp.exp | sp.log | sp.Max | sp.Min)):
         return None
-    parts = [_leading(part, x, domain) for part in expr.args]
+    parts: list[Expr] = [_leading(part, x, domain) for part in expr.args]
     if any(part is None for part in parts):
         return None
     if expr.is_Pow and (parts[0] == 0 or parts[0].is_infinite) and not expr.exp.has(x):

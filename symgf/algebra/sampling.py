@@ -40,7 +40,7 @@ def sample(
         symbols |= tied
     relations = [relation for relation in region.relations if relation.free_symbols & symbols]
     sampler = _Sampler(region, sorted(symbols, key=sp.default_sort_key), relations, random.Random(seed))
-    points = []
+    points: list[dict[Symbol, Rational]] = []
     for index in range(count):
         if (point := sampler.draw([], plain=index < (count + 2) // 3)) is None and index >= 2 and not points:
             return []

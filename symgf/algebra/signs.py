@@ -52,7 +52,7 @@ class Orthant:
         except (TooLarge, ZeroDivisionError):
             return
         below = self._sign(bottom)
-        options = []
+        options: list[tuple[bool, bool, int, Symbol, Expr]] = []
         for x in sorted(top.free_symbols, key=sp.default_sort_key) if below else ():
             line = coefficients(top * below.way, [x]) if below else None
             if line and max(line) == (1,) and (slope := self._sign(line[1,])) and slope.strict:

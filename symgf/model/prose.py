@@ -10,9 +10,18 @@ class Prose:
     parts: tuple[str | Basic, ...] = ()
 
     def __str__(self) -> str:
-        from symgf.model.text import to_text
+        from symgf.model.readable import in_order
 
-        return "".join(part if isinstance(part, str) else to_text(part) for part in self.parts)
+        return "".join(part if isinstance(part, str) else in_order(part) for part in self.parts)
+
+    @property
+    def sentence(self) -> "Prose":
+        """With a capital and a full stop, for a clause that stands on its own."""
+        parts = list(self.parts)
+        if parts and isinstance(parts[0], str) and parts[0].partition(" ")[0].isalpha():
+            parts[0] = parts[0][:1].upper() + parts[0][1:]
+        closed = parts and isinstance(parts[-1], str) and parts[-1].rstrip().endswith((".", "?", "!"))
+        return Prose((*parts, *(() if closed else (".",))))
 
     def __bool__(self) -> bool:
         return bool(self.parts)

@@ -16,9 +16,9 @@ class Step:
     equations: tuple[Basic, ...] = ()
 
     def __str__(self) -> str:
-        from symgf.model.text import to_text
+        from symgf.model.readable import in_order
 
-        return "\n".join([str(self.text), *(f"    {to_text(equation)}" for equation in self.equations)])
+        return "\n".join([str(self.text), *(f"    {in_order(equation)}" for equation in self.equations)])
 
     def _repr_markdown_(self) -> str:
         from symgf.model.notebook import step_markdown

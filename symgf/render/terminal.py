@@ -14,7 +14,10 @@ from sympy import Basic, Expr, Symbol
 from symgf.model.model import Model
 from symgf.model.notes import parse_note
 from symgf.model.parts import TIME, Law
-from symgf.model.text import to_text
+from symgf.model.prose import Prose, listed, prose
+from symgf.model.question import Question, equals
+from symgf.model.readable import GLUE, in_order, with_signs
+from symgf.model.text import arrow_text
 from symgf.result import Result
 
 _CONTROLS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
@@ -27,7 +30,9 @@ def _width() -> int:
 def _wrap(text: str, indent: str = "", hang: str = "") -> str:
     plain = _CONTROLS.sub("", text)  # a file's text must not steer the terminal
     options: dict[str, Any] = {"break_long_words": False, "break_on_hyphens": False}
-    return textwrap.fill(plain, _width(), initial_indent=indent, subsequent_indent=indent + hang, **options)
+    return textwrap.fill(plain, _width(), initial_indent=indent, subsequent_indent=indent + hang, **options).replace(
+        GLUE, " "
+    )
 
 
 def number_text(value: Any, digits: int) -> str:
@@ -54,11 +59,13 @@ def result_text(result: Result, digits: int) -> str:
     """An answer: its formula, its value, its method and its conditions."""
     if result.method is None:
         return _wrap(f"{result.query}: no answer, because {result.reason}.", hang="    ")
-    sides = [] if result.formula is None else [to_text(result.formula)]
+    sides = [] if result.formula is None else [in_order(result.formula, result.model)]
     if result.value is not None and (value := _value_text(result, digits)) not in sides:
         sides.append(value)
-    lines = [_wrap(f"{result.query} = {sides[0]}", hang="      ")]
-    lines += [_wrap(f"with {to_text(x)} = {to_text(meaning)}", "    ", "  ") for x, meaning in _names_used(result)]
+    lines = [f"{result.query} = {sides[0]}"]  # on one line, to be copied
+    lines += [
+        _wrap(f"with {in_order(equals(x, meaning), result.model)}", "    ", "  ") for x, meaning in _names_used(result)
+    ]
     lines += [_wrap(f"= {side}", "    ") for side in sides[1:]]
     notes = [f"Method: {result.method}" + (f", {result.certificate}." if result.certificate else ".")]
     if result.method == "numeric" and result.no_closed_form:
@@ -67,7 +74,8 @@ def result_text(result: Result, digits: int) -> str:
 
 
 def _names_used(result: Result) -> list[tuple[Symbol, Basic]]:
-    names, used = result.names, set()
+    names = result.names
+    used: set[Symbol] = set()
     waiting = [] if result.formula is None else [result.formula]
     while waiting:
         new = (waiting.pop().atoms(Symbol) & names.keys()) - used
@@ -92,58 +100,60 @@ def derivation_text(model: Model) -> str:
 
     title = _wrap(model.title or model.name or "Model")
     blocks = [f"{title}\n{'=' * min(len(title), _width())}", *_model_blocks(model)]
-    stated: set[str] = set()
+    stated: set[Prose] = set()
     for number, section in enumerate(outline(model), 1):
         heading = f"{number}. {section.title}"
         blocks.append(f"\n{heading}\n{'-' * len(heading)}")
         for step in section.steps:
-            blocks.append("\n".join([_wrap(str(step.text)), *map(_equation_text, step.equations)]))
-        notes = [line for result in section.results for line in _closing_lines(result) if line not in stated]
+            equations = (_displayed(equation, model) for equation in step.equations)
+            blocks.append("\n".join([_paragraph(step.text, model), *equations]).strip("\n"))
+        notes = dict.fromkeys(note for result in section.results for note in _notes(result) if note not in stated)
         stated.update(notes)
-        blocks += ["\n".join(_wrap(line, hang="  ") for line in dict.fromkeys(notes))] if notes else []
+        blocks += ["\n".join(_paragraph(note, model, "  ") for note in notes)] if notes else []
     return "\n\n".join(blocks)
 
 
-def _equation_text(equation: Basic) -> str:
-    text = to_text(equation)
-    if len(text) + 4 > _width() and "], [" in text:
-        return "\n".join(_wrap(row, "    ", "    ") for row in text.replace("], [", "],\n  [").split("\n"))
-    return _wrap(text, "    ", "    ")
+def _paragraph(text: Prose, model: Model, hang: str = "") -> str:
+    return _wrap("".join(part if isinstance(part, str) else with_signs(part, model) for part in text.parts), hang=hang)
 
 
-def _closing_lines(result: Result) -> Iterator[str]:
+def _displayed(equation: Basic, model: Model) -> str:
+    text = with_signs(equation, model)
+    if "], [" in text:
+        lead = " " * min(text.index("[[") + 1, 12) if "[[" in text else ""
+        return "\n".join(_wrap(row, "    ", "    ") for row in text.replace("], [", f"],\n{lead}[").split("\n"))
+    # Break before a sign, and never inside a short bracket.
+    text = re.sub(r"\([^()]{1,24}\)", lambda group: group[0].replace(" ", GLUE), text)
+    return _wrap(re.sub(r" ([-+=]) ", rf" \1{GLUE}", text), "    ", "    ")
+
+
+def _notes(result: Result) -> Iterator[Prose]:
     if result.method is None:
-        yield f"No closed form for {result.query}, because {result.reason}."
+        asked = result.question if result.question.atoms(Question) else f"the {result.query}"
+        yield prose("No closed form for {}, because {}.", asked, str(result.reason))
     elif result.value is not None and (result.expr is None or result.expr.free_symbols):
         label = "" if result.method == "exact" else f" ({result.method})"
-        yield f"At the given values, {result.query} = {_value_text(result, 6)}{label}."
-    yield from result.conditions
+        yield prose("At the given values, {} = {}{}.", result.question, _value_text(result, 6), label)
+    yield from result.remarks
 
 
 def _model_blocks(model: Model) -> Iterator[str]:
     for paragraph in re.split(r"\n\s*\n", model.about.strip()) if model.about else ():
-        yield _wrap(str(parse_note(" ".join(paragraph.split()))))
+        yield _paragraph(parse_note(" ".join(paragraph.split())), model)
     if model.source:
         yield _wrap(f"Source: {model.source}")
-    rows = []
-    for transition in model.transitions:
-        left, right = (
-            " + ".join(to_text(x) if count == 1 else f"{to_text(count)} {to_text(x)}" for x, count in side) or "0"
-            for side in (transition.reactants, transition.products)
-        )
-        rows.append(
-            (f"{transition.name}:" if transition.name else "", f"{left} -> {right}", to_text(transition.written))
-        )
+    rows = [(f"{t.name}:" if t.name else "", arrow_text(t), with_signs(t.written, model)) for t in model.transitions]
     widths = [max((len(row[k]) for row in rows), default=0) for k in (0, 1)]
     yield "\n".join(_wrap(f"{a:{widths[0]}} {b:{widths[1]}}  at rate {c}", "   ", "      ") for a, b, c in rows)
     starts = [
-        f"{x} has the PGF {to_text(start.pgf)}" if isinstance(start, Law) else f"{x} = {to_text(start)}"
+        prose("{} has the PGF {}", x, start.pgf) if isinstance(start, Law) else equals(x, start)
         for x, start in model.initial.items()
     ]
-    lines = [f"{to_text(name)} = {to_text(meaning)}" for name, meaning in model.written_definitions.items()]
-    lines = [f"Abbreviations: {', '.join(lines)}."] if lines else []
-    lines.append(f"At {TIME} = 0: {', '.join(starts)}.")
+    lines = [prose("At {}, {}.", equals(TIME, 0), listed(starts))]
+    if model.written_definitions:
+        lines.append(prose("Abbreviations: {}.", listed([equals(*pair) for pair in model.written_definitions.items()])))
     if model.values:
-        lines.append(f"Values: {', '.join(f'{x} = {number_text(value, 6)}' for x, value in model.values.items())}.")
-    lines += [f"  {x}: {parse_note(meaning)}" for x, meaning in model.meaning.items()]
-    yield "\n".join(_wrap(line, hang="    ") for line in lines)
+        values = [prose("{} = {}", x, number_text(value, 6)) for x, value in model.values.items()]
+        lines.append(prose("Values: {}.", listed(values)))
+    lines += [prose("  {}: {}", x, parse_note(meaning)) for x, meaning in model.meaning.items()]
+    yield "\n".join(_paragraph(line, model, "    ") for line in lines)
