@@ -1,0 +1,181 @@
+"""The limit t → ∞: where the chain is absorbed, how long that takes, and the law in which it settles.
+
+A finite chain is split into its closed classes and the rest. An infinite or very large one is cut off, and the cut is
+moved out until the chain hardly touches it, the drift beyond it is known, and moving it again changes nothing.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from symgf.errors import NoAnswer
+from symgf.numeric.distribution import Distribution, extremes, starting_law
+from symgf.numeric.drift import far_points, heading
+from symgf.numeric.elimination import Sojourn, closed_classes, quasi_stationary, stationary
+from symgf.numeric.network import Network, TooLarge, per_network
+from symgf.numeric.program import Array
+from symgf.numeric.projection import project
+from symgf.numeric.schedule import final_form
+from symgf.numeric.space import Space, grow
+from symgf.numeric.stepping import factorise
+from symgf.numeric.sweep import ranking, sweep
+
+MAX_SOLVED = {1: 300_000, 2: 300_000, 3: 40_000}  # by dimension, since the factors fill in
+MAX_SOLVED_BEYOND = 15_000
+TOUCH = 1e-14  # the share of its time that the chain may spend at the cut
+
+
+@dataclass(frozen=True)
+class Fate:
+    law: Distribution
+    duration: float = np.nan  # the mean time until a closed class is reached
+    escaped: float = 0.0  # the chance of going to infinity, in which case `far` samples where
+    far: Array | None = None
+    rounding: float = 0.0  # of the duration, relative
+
+
+@per_network
+def fates(network: Network, goal: str) -> tuple[Fate, ...]:
+    """The long run by the last cut and, if the chain was cut at all, by the one before.
+
+    The goal is "law" (the limit), "duration" (that, and the time to get there) or "survivors" (the limit given that
+    no closed class has been reached).
+    """
+    start = starting_law(network)
+    if network.timed.any():
+        if goal == "duration":
+            raise NoAnswer("a mean time is computed for constant rates only; --method simulation takes any")
+        last, formulas = final_form(network.formulas)
+        start, network = project(network, last), network.with_rates(formulas)
+    if goal != "survivors" and (weights := ranking(network)) is not None:
+        law, duration = sweep(network, weights, start)
+        return (Fate(law, duration, rounding=law.rounding + 100 * law.lost),)
+    whole = Space(network, grow(network, start.counts, start.counts, 6000))
+    if not whole.rim.size:
+        fate = _analyse(whole, start, goal, None)
+        assert fate is not None
+        return (fate,)
+    return _widen(network, start, goal)
+
+
+def _widen(network: Network, start: Distribution, goal: str) -> tuple[Fate, ...]:
+    limit = MAX_SOLVED.get(network.dimension, MAX_SOLVED_BEYOND)
+    counts, found = grow(network, start.counts, start.counts, 64), list[Fate]()
+    direction = None
+    while counts.shape[1] < limit + start.counts.shape[1]:
+        space = Space(network, counts)
+        if not space.rim.size:
+            fate = _analyse(space, start, goal, None)
+            assert fate is not None
+            return (fate,)
+        hits = _first_exits(space, start)
+        far = far_points(space)
+        direction = heading(space, far)
+        fate = None
+        if direction == "away" and goal != "survivors":
+            fate = _analyse(space, start, goal, "away")
+            fate = fate and replace(fate, far=far)
+            if fate and found and abs(fate.escaped - found[-1].escaped) > 1e-13 + fate.law.rounding:
+                found.clear()
+        elif hits.sum() < 1e-2 and (direction == "back" or goal == "law"):
+            fate = _analyse(space, start, goal, direction)
+        found = [*found, fate] if fate else []
+        if len(found) == 2:
+            return found[1], found[0]
+        seeds = space.rim[:, hits >= 1e-4 * hits.max()] if network.dimension > 1 else space.rim
+        if network.dimension > 1 and hits.sum() < 1e-12 and not fate:
+            seeds = space.rim
+        counts = grow(network, space.counts, seeds, int(space.size * (0.25 if fate else 0.6)) + 32)
+    if direction == "back":
+        raise TooLarge(f"the long-run law needs more than {limit:,} states, the limit")
+    raise TooLarge(
+        f"the process does not settle within {limit:,} states, the limit, and may grow without bound: ask at a finite t"
+    )
+
+
+def _first_exits(space: Space, start: Distribution) -> Array:
+    """The chance of leaving the space by each point of its rim, within some billions of jumps."""
+    flows, outflow = space.flows(space.rates), space.rates.sum(axis=0)
+    inner = sparse.diags_array(outflow * (1 + 1e-10) + (outflow == 0)) - flows[: space.size, : space.size]
+    times = factorise(inner).solve(space.spread(start.counts, start.mass)[: space.size])
+    return np.abs(flows[space.size :, : space.size] @ times)
+
+
+def _analyse(space: Space, start: Distribution, goal: str, direction: str | None) -> Fate | None:
+    """The long run of the chain held inside the space; None if the cut has a visible effect on it."""
+    size = space.size
+    everything = space.flows(space.rates)
+    everything.eliminate_zeros()
+    flows, outward = everything[:size, :size], everything[size:, :size].sum(axis=0)
+    entries = space.spread(start.counts, start.mass)[:size]
+    labels, closed = closed_classes(flows)
+    members = np.bincount(labels)
+
+    # A class that only the cut has closed is no class, unless the chain keeps well away from the cut.
+    shape, settled = np.ones(size), closed.copy()
+    settled[labels[(outward > 0) & ((members[labels] == 1) | (direction != "back"))]] = False
+    lost, rounding = start.lost, start.rounding
+    order = np.argsort(labels, kind="stable")
+    for label, end in zip(
+        np.flatnonzero(settled & (members > 1)), np.cumsum(members)[settled & (members > 1)], strict=True
+    ):
+        inside = order[end - members[label] : end]
+        shape[inside], error = stationary(flows[inside][:, inside])
+        touch = float(shape[inside] @ (outward[inside] > 0))
+        settled[label] = touch < TOUCH
+        if settled[label]:
+            lost, rounding = max(lost, start.lost + touch), max(rounding, start.rounding + error)
+    final = settled[labels]
+    if not final.any():
+        nowhere = Distribution(space.counts, np.zeros(size), lost)
+        return Fate(nowhere, np.inf, 1.0) if direction == "away" else None
+    passing = np.isfinite(dijkstra(flows, indices=np.flatnonzero(final), min_only=True, unweighted=True)) & ~final
+    outward = outward + flows[~passing & ~final].sum(axis=0)
+    stranded = float(entries[~passing & ~final].sum())
+    if stranded and direction != "away":
+        return None
+
+    arrived, times = entries * final, np.zeros(size)
+    duration, escaped = 0.0, stranded
+    certain = goal == "law" and settled.sum() == 1 and not space.rim.size
+    if passing.any() and not certain:
+        within, onward = flows[passing][:, passing], flows[final][:, passing]
+        exits = onward.sum(axis=0) + (outward[passing] if direction == "away" else 0)
+        if goal == "survivors":
+            times[passing], error = quasi_stationary(within, exits, entries[passing])
+            touch = float(times @ (outward > 0))
+            _check_rates(space, times)
+            return Fate(Distribution(space.counts, times, lost + touch + error)) if touch < TOUCH else None
+        sojourn = Sojourn(within, exits)
+        stays = sojourn(entries[passing])
+        with np.errstate(over="ignore"):
+            duration, crossings = float(stays.sum()), float(stays @ outward[passing])
+        if goal == "duration" and duration == np.inf:
+            raise NoAnswer(f"the mean time is about 10^{float(np.log10(stays.sum())):.0f}, too large for a number here")
+        times[passing] = stays / max(stays.sum(), 1e-300)
+        touch = float(times @ (outward > 0))
+        if direction == "away":
+            escaped += crossings
+        elif crossings < TOUCH or (direction == "back" and touch < TOUCH and settled.sum() == 1):
+            lost += min(crossings, touch) if settled.sum() == 1 else crossings
+        else:
+            return None
+        arrived[final] += (onward @ np.where(onward.sum(axis=0) > 0, stays, 0)).astype(float)
+        rounding += sojourn.rounding
+    elif goal == "survivors":
+        raise NoAnswer("the process starts where it stays, so there is no survival to condition on; ask prob(…, t=oo)")
+    weights = settled * 1.0 if certain else np.bincount(labels, arrived, len(closed))
+    mass = weights[labels] * shape * final
+    _check_rates(space, np.ones(size) if certain else mass + times)
+    law = Distribution(
+        space.counts[:, final], mass[final], lost, rounding, extremes(np.hstack([space.counts, space.rim]))
+    )
+    return Fate(law, np.inf if escaped else duration, escaped, rounding=rounding + 100 * lost)
+
+
+def _check_rates(space: Space, visited: Array) -> None:
+    reached = visited * space.faulty
+    if reached.max() > 1e-12:
+        raise space.network.fault(space.counts[:, reached.argmax()])

@@ -1,0 +1,158 @@
+"""Finite state projection: the master equation solved on a window of states that follows the probability.
+
+Whatever leaves the window is caught on its rim and counted as error. A step that loses too much is taken again on
+a window that has grown where the probability is heading and shrunk where it has left.
+
+References: Munsky and Khammash, J. Chem. Phys. 124 (2006) 044104; Wolf, Goel, Mateescu and Henzinger, BMC Systems
+Biology 4 (2010) 42.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from symgf.numeric.distribution import MAX_STATES, Distribution, extremes, starting_law
+from symgf.numeric.network import Network, TooLarge
+from symgf.numeric.program import EPSILON, Array
+from symgf.numeric.schedule import during, stretches
+from symgf.numeric.space import Space, grow
+from symgf.numeric.stepping import Advance, Implicit, integrate, uniformise
+
+LEAK = 1e-15  # the probability that one step may lose
+MAX_WORK = 1.5e10  # in updates of one state by one jump, each one or two nanoseconds
+
+
+def project(network: Network, time: float, *, leak: float = LEAK, work: float = MAX_WORK) -> Distribution:
+    """The distribution at a finite time. It goes on from the latest earlier time that was asked of this network."""
+    known: dict[float, Distribution] = network.solved.setdefault((project, leak), {0.0: starting_law(network)})
+    if time in known:
+        return known[time]
+    refused = network.solved.get((TooLarge, leak, work))
+    if refused and time >= refused[0]:
+        raise refused[1]
+    start = max(earlier for earlier in known if earlier <= time)
+    window = _Window(known[start], leak, work)
+    try:
+        for begin, end in stretches(network.formulas, start, time):
+            formulas = during(network.formulas, begin, end)
+            window.run(network if formulas == network.formulas else network.with_rates(formulas), begin, end)
+    except TooLarge as refusal:
+        network.solved[TooLarge, leak, work] = (time, refusal)
+        raise
+    known[time] = window.law
+    while len(known) > 2 and sum(law.mass.size for law in known.values()) > 4 * MAX_STATES:
+        del known[next(earlier for earlier in known if earlier)]
+    return window.law
+
+
+class _Window:
+    def __init__(self, law: Distribution, leak: float, work: float) -> None:
+        self.law, self.leak, self.allowed = law, leak, work
+        self.spent = 0.0
+        self.stride = 0.0  # the step that the implicit method could take
+        self.reluctance = 1.0  # grows each time the implicit method turns out not to pay
+
+    def run(self, network: Network, time: float, end: float) -> None:
+        counts = self.law.counts
+        self._move(network, grow(network, counts, counts, 64, time) if counts.shape[1] < 64 else counts, time)
+        refusals = 0
+        while time < end:
+            span, advance = self._step(time, end)
+            if advance is None:
+                continue
+            space, after = self.space, advance.mass
+            leaked = float(abs(after[space.size :]).sum())
+            if leaked > self.leak:
+                self._regrow(after, time, refusals)
+                refusals += 1
+                continue
+            time, refusals = end if span >= end - time else time + span, 0
+            self._check_rates(after, time - span / 2)
+            self.law = replace(
+                self.law,
+                mass=after[: space.size],
+                lost=self.law.lost + leaked + advance.error,
+                rounding=self.law.rounding + advance.rounding,
+            )
+
+    def _move(self, network: Network, counts: Array, time: float) -> None:
+        self.space = space = Space(network, counts, time)
+        if space.size > MAX_STATES:
+            raise TooLarge(f"by t = {time:.3g} the distribution covers more than {MAX_STATES:,} states, the limit")
+        self.implicit = Implicit(space)
+        self._charge(150)
+        fringe = space.rim if self.law.fringe is None else np.hstack([self.law.fringe, space.rim])
+        mass = space.spread(self.law.counts, self.law.mass)[: space.size]
+        self.law = replace(self.law, counts=space.counts, mass=mass, fringe=extremes(np.hstack([fringe, space.counts])))
+
+    def _regrow(self, after: Array, time: float, refusals: int) -> None:
+        space, before = self.space, self.space.padded(self.law.mass)
+        floor = self.leak / space.total / 10
+        kept = np.arange(space.total) < space.size
+        if not refusals:  # only once a step, or a path that the probability crosses quickly might be cut for ever
+            kept &= np.maximum(abs(before), abs(after)) > floor
+            self.law = replace(self.law, lost=self.law.lost + float(abs(before[~kept]).sum()))
+        heading = ~kept & (abs(after) > floor)
+        if not refusals:
+            rising = kept & (after > before)
+            heading[space.targets[rising[space.sources] & ~kept[space.targets]]] = True
+        points = np.hstack([space.counts, space.rim])
+        room = max(32, int(kept.sum() * (0.3 if refusals < 2 else 0.6)))
+        self._move(space.network, grow(space.network, points[:, kept], points[:, heading], room, time), time)
+        if refusals:
+            self.stride /= 2
+
+    def _step(self, time: float, end: float) -> tuple[float, Advance | None]:
+        space, network = self.space, self.space.network
+        mass, timed = space.padded(self.law.mass), network.timed.any()
+        fastest = self._fastest(time)
+        # What an implicit step costs, in products of the matrix with a vector: its factors fill in with dimension.
+        solving = (
+            60
+            if network.dimension < 2
+            else 60 + space.size**0.5 * (2 if network.dimension == 2 else space.size**0.5 / 10)
+        )
+        worthwhile = 5 * solving * self.reluctance * (0.5 if timed else 1)
+        if fastest * min(self.stride, end - time) > worthwhile:
+            span = min(2.0 ** np.floor(np.log2(self.stride)), end - time)
+            implicit = self.implicit
+            implicit.solves = implicit.factorisations = 0
+            after, error = implicit(mass, time, span)
+            self._charge(solving * (implicit.solves / 2 + 4 * implicit.factorisations))
+            rounding = EPSILON * span * float(space.rates.sum(axis=0) @ abs(self.law.mass))
+            allowed = 2e-11 + rounding
+            self.stride = span * (0.5 if error > allowed else 2 if error < allowed / 30 else 1)
+            if error > allowed and fastest * self.stride <= worthwhile:
+                self.reluctance *= 1.5
+            return span, None if error > allowed else Advance(after, error + rounding, 0.0, 0)
+        # Short steps while the window is small next to the distance that the probability may cover in one.
+        jumps = min(600, 20 + 3 * space.size ** (1 / max(1, network.dimension))) / (3 if timed else 1)
+        span = min(end - time, jumps / fastest) if fastest else end - time
+        if timed:
+            while span * max(fastest, self._fastest(time + span)) > 2 * jumps:
+                span /= 2
+            advance = integrate(space, mass, time, span, max(fastest, self._fastest(time + span)))
+        else:
+            advance = uniformise(space, mass, span, self.leak / 100)
+        self._charge(advance.products)
+        self.stride = 0.5 * span / max(float(abs(advance.mass - mass).sum()), 1e-3)
+        return span, advance
+
+    def _fastest(self, time: float) -> float:
+        network = self.space.network
+        rates = network.rates(self.space.counts, time)[0] if network.timed.any() else self.space.rates
+        return float(rates.sum(axis=0).max())
+
+    def _check_rates(self, mass: Array, time: float) -> None:
+        space = self.space
+        faulty = space.network.rates(space.counts, time)[1] if space.network.timed.any() else space.faulty
+        reached = mass[: space.size] * faulty
+        if reached.max() > 1e-12:
+            raise space.network.fault(space.counts[:, reached.argmax()], time)
+
+    def _charge(self, products: float) -> None:
+        self.spent += products * (len(self.space.sources) + self.space.total + 5000)
+        if self.spent > self.allowed:
+            raise TooLarge(
+                f"solving the master equation, on {self.space.size:,} states so far, passes the limit on work"
+            )

@@ -1,0 +1,179 @@
+"""Numerical answers to stochastic questions: picks the method, and states its error."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+import numpy as np
+from sympy import Symbol
+
+from symgf.algebra.solution import Estimate
+from symgf.errors import NoAnswer
+from symgf.model.model import Model
+from symgf.model.prose import Prose, listed, prose
+from symgf.model.question import Question
+from symgf.model.steps import Step
+from symgf.numeric.characteristics import branching_terms, find_window, generating_function, invert
+from symgf.numeric.distribution import Distribution
+from symgf.numeric.inversion import invert_event, spread
+from symgf.numeric.moments import closed_equations, solve_closed
+from symgf.numeric.network import Network, TooLarge, Values, network_of, put, time_in
+from symgf.numeric.program import Array
+from symgf.numeric.quantity import Quantity, dying_states, quantity_of
+
+Found = tuple[float, float, Prose]  # a value, its error, and how it was found
+
+WORST = 1e-4  # an answer with a larger error, relative to its size or to 1, is withheld
+QUICK = 2e8  # the work allowed for a solve that would only add digits
+
+
+def estimate(model: Model, question: Question, values: Values) -> Estimate:
+    """The value of a question without `name=value` pairs, to within the absolute error that it states.
+
+    `values` holds the parameters, t (which may be oo), and the count or generating-function variables.
+    """
+    if question.kind == "extinction_time":
+        value, error, how = _extinction_time(model, dying_states(model, question), values)
+    elif question.kind == "quasi_stationary":
+        value, error, how = _long_run(quantity_of(model, question, values), "survivors")
+    else:
+        value, error, how = _first_answer(_methods(model, question, values))
+    if np.isnan(value) or not error <= WORST * max(1, abs(value)):
+        raise TooLarge(f"the numerical answer did not converge (its error is about {error:.1g})")
+    if question.kind in ("prob", "quasi_stationary", "var"):
+        value = min(max(value, 0.0), np.inf if question.kind == "var" else 1.0)
+    return Estimate(value, error, (Step("numeric", how),))
+
+
+def distribution(model: Model, state: Symbol, values: Values) -> Array:
+    """P(state = n) for n = 0, 1, 2, … at the time in `values`, as far as the probabilities exceed 10⁻¹²."""
+    network, time = network_of(model, [state], values), time_in(values)
+    row = network.states.index(state)
+    if time == np.inf:
+        from symgf.numeric.longrun import fates
+
+        fate = fates(network, "law")[0]
+        if fate.escaped:
+            raise _escapes(fate.escaped)
+        law = fate.law
+    else:
+        from symgf.numeric.projection import project
+
+        law = None
+        if branching_terms(network) is not None:
+            with suppress(TooLarge):
+                form = tuple(int(state == other) for other in network.states)
+                window, _ = find_window(network, time, form, *spread(model, network, form, values, time))
+                law, row = invert(network, time, (form,), (window,), ()), 0
+        law = law or project(network, time)
+    if law.counts[row].max() > 10**7:
+        raise NoAnswer(f"{state.name} reaches counts above 10,000,000, too many to list from 0")
+    mass = np.bincount(law.counts[row], law.mass)
+    return np.maximum(mass[: np.flatnonzero(mass > 1e-12).max() + 1], 0)
+
+
+def _first_answer(methods: Iterator[Callable[[], Found]]) -> Found:
+    for method in methods:
+        try:
+            return method()
+        except TooLarge as refusal:
+            last = refusal
+    raise last
+
+
+def _methods(model: Model, question: Question, values: Values) -> Iterator[Callable[[], Found]]:
+    """The methods that apply, cheapest first."""
+    time, polynomials = time_in(values), question.about * (2 if question.kind == "var" else 1)
+    if question.kind in ("mean", "var", "cov") and (closed := closed_equations(model, polynomials, values)):
+        how = prose("The moment equations close, and are solved numerically.")
+        yield lambda: (*solve_closed(closed, time), how)
+    quantity = quantity_of(model, question, values)
+    network = quantity.network
+    if time == np.inf:
+        yield lambda: _long_run(quantity, "law")
+        return
+    if question.kind == "pgf" and branching_terms(network) is not None:
+        yield lambda: _along_characteristics(model, question, network, values, time)
+    if question.kind == "prob" and branching_terms(network) is not None:
+        yield lambda: _inverted(model, quantity, values, time)
+    yield lambda: _projected(quantity, time)
+
+
+def _along_characteristics(model: Model, question: Question, network: Network, values: Values, time: float) -> Found:
+    points = dict(zip(question.about, model.pgf_variables(question.about), strict=True))
+    gaps = np.array([[float(put(values, points.get(state, 1) - 1))] for state in network.states])
+    value, error = generating_function(network, gaps, time)
+    return float(value[0]), float(error[0]), prose("The characteristics are integrated numerically.")
+
+
+def _inverted(model: Model, quantity: Quantity, values: Values, time: float) -> Found:
+    value, error = invert_event(model, quantity, values, time)
+    if value < 1e6 * error and quantity.network.dimension <= 2:  # projection resolves small probabilities better
+        with suppress(TooLarge):
+            if (better := _projected(quantity, time, QUICK))[1] < error:
+                return better
+    how = (
+        "The characteristics are integrated numerically, and the generating function is inverted by Fourier transform."
+    )
+    return value, error, prose(how)
+
+
+def _projected(quantity: Quantity, time: float, work: float | None = None) -> Found:
+    from symgf.numeric.projection import MAX_WORK, project
+
+    law = project(quantity.network, time, work=work or MAX_WORK)
+    value, error = quantity.over(law)
+    for leak in (1e-30, 1e-60):  # for a rare event, or a moment that feels the tail
+        if error > 1e-7 * abs(value) and law.lost < 1e-12:
+            try:
+                finer = project(quantity.network, time, leak=leak, work=QUICK)
+            except TooLarge:
+                break
+            if (found := quantity.over(finer))[1] < error:
+                (value, error), law = found, finer
+    return value, error, prose("The master equation is solved numerically {}.", _extent(quantity.network, law))
+
+
+def _long_run(quantity: Quantity, goal: str) -> Found:
+    from symgf.numeric.longrun import fates
+
+    results = []
+    for fate in fates(quantity.network, goal):
+        value, error = quantity.over(fate.law)
+        if fate.escaped:
+            assert fate.far is not None
+            far = quantity.at(fate.far)[0]
+            if len(quantity.formulas) > 1 or not np.ptp(far) < 1e-9:
+                raise _escapes(fate.escaped)
+            value, error = value + fate.escaped * np.median(far), error + np.ptp(far) + fate.rounding * abs(far[0])
+        results.append((float(value), float(error), fate.law))
+    (value, error, law), rough = results[0], results[-1][0]
+    what = "law given survival" if goal == "survivors" else "long-run law"
+    how = prose("The {} is found numerically from the chain's rates {}.", what, _extent(quantity.network, law))
+    return value, error + 4 * abs(value - rough), how
+
+
+def _extinction_time(model: Model, states: tuple[Symbol, ...], values: Values) -> Found:
+    from symgf.numeric.longrun import fates
+
+    network = network_of(model, states, values, until=states)
+    found = fates(network, "duration")
+    fate = found[0]
+    if fate.escaped or fate.law.mass[~network.stopped(fate.law.counts)].any():
+        return (
+            np.inf,
+            0.0,
+            prose("There is a chance that {} never reach zero, so the mean time is infinite.", listed(states)),
+        )
+    error = fate.rounding * fate.duration + 4 * abs(fate.duration - found[-1].duration)
+    return fate.duration, error, prose("The mean times spent in each state before extinction are solved for and added.")
+
+
+def _extent(network: Network, law: Distribution) -> Prose:
+    return prose("for {}, on {} states", listed(network.states), f"{law.mass.size:,}")
+
+
+def _escapes(chance: float) -> NoAnswer:
+    return NoAnswer(
+        f"the process grows without bound with probability {chance:.6g}, so it has no long-run distribution; "
+        "ask at a finite t, or for the chance of extinction"
+    )
