@@ -136,7 +136,7 @@ class _Writer:
         if len(states) == 1 and (balance := self._balance(states[0])):
             results = self.exact(*(ask(kind, *states, at=balance) for kind in ("pgf", "mean", "var")))
             text = prose(
-                "Where {}, the net growth rate is zero and the formulas above read 0/0. The same steps, taken with "
+                "Where {}, the net growth rate is zero and some formulas above read 0/0. The same steps, taken with "
                 "the balanced rates, give their limits.",
                 equals(*next(iter(balance.items()))),
             )
