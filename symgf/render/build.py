@@ -1,0 +1,187 @@
+"""Long builds: many documents that share models, on all cores, past any model that is bad.
+
+A build first makes *parts*, one for each model and function, and then *documents* from them. Parts can be kept in a
+cache folder, so that a rebuild after an edit redoes only the model that was edited.
+"""
+
+import pickle
+import re
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any, TypeAlias
+
+from symgf.catalogue import locate, paths_in
+from symgf.errors import InputError, SymgfError
+from symgf.model.files import load
+from symgf.model.model import Model
+from symgf.render.output import replace_file
+from symgf.render.workers import Call, Failure, Workers
+
+Source: TypeAlias = Model | Path
+Sources: TypeAlias = Model | str | Path | Iterable[Model | str | Path]
+
+
+@dataclass(frozen=True)
+class Job:
+    """One document. Both functions must be importable by name, and all that they take and give must pickle.
+
+    `make_part(model, *part_arguments)` is called once a model, however many jobs ask for it. Then
+    `finish(parts, missing, output, *finish_arguments)` writes the file; `missing` names the models that failed.
+    """
+
+    sources: tuple[Source, ...]
+    output: Path
+    make_part: Callable[..., Any]
+    part_arguments: tuple[Any, ...]
+    finish: Callable[..., Any]
+    finish_arguments: tuple[Any, ...] = ()
+
+
+@dataclass
+class Built:
+    """What a build did. A document is written if any of its models could be built."""
+
+    written: list[Path] = field(default_factory=list)
+    failures: dict[str, SymgfError] = field(default_factory=dict)  # by the name of the model or the document
+
+    def check(self) -> None:
+        """Raise one error that names everything that failed, if anything did."""
+        errors = list(self.failures.values())
+        if len(errors) == 1 and not self.written:
+            raise errors[0]
+        if errors:
+            kind = InputError if all(isinstance(error, InputError) for error in errors) else SymgfError
+            done = f"wrote {', '.join(map(str, self.written))}, but " if self.written else ""
+            lines = "".join(f"\n  {_describe(name, error)}" for name, error in self.failures.items())
+            raise kind(f"{done}could not build:{lines}")
+
+
+def find_sources(sources: Sources) -> tuple[tuple[Source, ...], str]:
+    """The models or model files that are meant, unread; and the name of their folder, if one was named."""
+    given = [sources] if isinstance(sources, Model | str | Path) else list(sources)
+    places = [source if isinstance(source, Model) else locate(source) for source in given]
+    found = tuple(s for place in places for s in ([place] if isinstance(place, Model) else paths_in(place)))
+    if not found:
+        raise InputError("there is no model to build; name a model, a file or a folder")
+    first = places[0]
+    return found, first.resolve().name if len(places) == 1 and isinstance(first, Path) and first.is_dir() else ""
+
+
+def build(
+    documents: Sequence[Job], *, jobs: int | None = None, progress: bool = False, cache: str | Path | None = None
+) -> Built:
+    """Build the documents. `jobs` is the number of processes, by default one a core; progress goes to stderr."""
+    built = Built()
+    wanted = list(dict.fromkeys(_call(job, source) for job in documents for source in job.sources))
+    files = {call: _cache_file(Path(cache), call) for call in wanted} if cache is not None else {}
+    parts = {call: part for call, file in files.items() if file and (part := _recall(file)) is not None}
+    # The largest files first, so that no core is left with a long one at the end.
+    todo = sorted((call for call in wanted if call not in parts), key=lambda call: -_size(call[1][0]))
+    tell = _Progress(len(todo) + len(documents), shown=progress)
+    with Workers(jobs) as workers:
+        for place, part in workers.run(todo):
+            call = todo[place]
+            parts[call] = part
+            tell(_name(call[1][0]), part)
+            if isinstance(part, Failure):
+                built.failures[_name(call[1][0])] = part.error
+            elif file := files.get(call):
+                _store(file, part)
+        ready: list[tuple[Job, Call]] = []
+        for job in sorted(documents, key=lambda job: -len(job.sources)):
+            made = [(source, parts[_call(job, source)]) for source in job.sources]
+            missing = [_describe(_name(source), part.error) for source, part in made if isinstance(part, Failure)]
+            if good := [part for _, part in made if not isinstance(part, Failure)]:
+                ready.append((job, (job.finish, (good, missing, job.output, *job.finish_arguments))))
+        for place, result in workers.run([call for _, call in ready]):
+            output = ready[place][0].output
+            tell(str(output), result)
+            if isinstance(result, Failure):
+                built.failures[str(output)] = result.error
+            else:
+                built.written.append(output)
+    return built
+
+
+class _Progress:
+    def __init__(self, total: int, *, shown: bool) -> None:
+        self._done, self._total, self._shown = 0, total, shown
+
+    def __call__(self, name: str, result: object) -> None:
+        self._done += 1
+        if self._shown:
+            count = f"[{self._done:>{len(str(self._total))}}/{self._total}]"
+            lines = [f"{count} {name}{' FAILED' if isinstance(result, Failure) else ''}"]
+            lines += [f"warning: {warning}" for warning in getattr(result, "warnings", ())]
+            print("\n".join(lines), file=sys.stderr, flush=True)
+
+
+def _call(job: Job, source: Source) -> Call:
+    return _make_part, (source, job.make_part, job.part_arguments)
+
+
+def _make_part(source: Source, make: Callable[..., Any], arguments: tuple[Any, ...]) -> Any:
+    return make(source if isinstance(source, Model) else load(source), *arguments)
+
+
+def _name(source: Source) -> str:
+    if isinstance(source, Model):
+        return source.name or source.title or "a model"
+    return f"{source.resolve().parent.name}/{source.name}"
+
+
+def _describe(name: str, error: SymgfError) -> str:
+    if isinstance(error, InputError) and error.file and Path(error.file).name == Path(name).name:
+        return str(InputError(error.cause, name, error.line))
+    return f"{name}: {error}"
+
+
+def _size(source: Source) -> int:
+    return len(_read(source)) if isinstance(source, Path) else 0
+
+
+def _read(path: Path) -> bytes:
+    with suppress(OSError, ValueError):
+        return path.read_bytes()
+    return b""
+
+
+@cache
+def _own_source() -> bytes:
+    """A digest of the code and of sympy's version, so that no part outlives what made it."""
+    import sympy
+
+    package = Path(__file__).parents[1]
+    code = b"".join(path.read_bytes() for path in sorted(package.rglob("*")) if path.suffix in (".py", ".lark"))
+    return sha256(code + sympy.__version__.encode()).digest()
+
+
+def _cache_file(folder: Path, call: Call) -> Path | None:
+    """`what-state.pickle`: the first digest says which part it is, the second what it was made from."""
+    source, make, arguments = call[1]
+    if not isinstance(source, Path):
+        return None
+    what = sha256(repr((source.resolve(), make.__module__, make.__qualname__, arguments)).encode())
+    content = _read(source)
+    state = sha256(_own_source() + content)
+    # Any file that the model's text names may be one that its claims compare it with.
+    for name in sorted(set(re.findall(rb"""["']([^"'\n]+\.(?:toml|xml|sbml))["']""", content.replace(b"\0", b"")))):
+        state.update(_read(source.parent / name.decode(errors="replace")))
+    return folder / f"{what.hexdigest()[:16]}-{state.hexdigest()[:16]}.pickle"
+
+
+def _recall(file: Path) -> Any:
+    with suppress(Exception):  # a damaged file is only a miss
+        return pickle.loads(file.read_bytes())
+    return None
+
+
+def _store(file: Path, part: object) -> None:
+    for stale in file.parent.glob(f"{file.name.partition('-')[0]}-*.pickle"):
+        stale.unlink(missing_ok=True)
+    replace_file(file, pickle.dumps(part))

@@ -1,0 +1,117 @@
+"""Equations and sentences made to fit a given width, with the named parts that this takes."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+from symgf.render.document import Equation, Math, Paragraph, Span, Styled, Text, joined, text
+from symgf.render.fitting.breaking import Broken, Line, break_display, break_inline
+from symgf.render.fitting.matrices import Abridged, abridge, open_out
+from symgf.render.fitting.measure import INLINE, measure
+from symgf.render.fitting.naming import Names
+
+_NUMBER = 4.6  # ems that an equation's number takes
+_MOST_ENTRIES = 150
+
+
+@dataclass(frozen=True)
+class Display:
+    """Equations that stand one under another, aligned at their relations."""
+
+    equations: tuple[tuple[Equation, tuple[Line, ...]], ...]
+    scale: float = 1  # below 1 only where a single name is wider than the page
+
+
+@dataclass(frozen=True)
+class SmallMath(Math):
+    scale: float = 1
+
+
+def fit_equations(equations: list[Equation], width: float, names: Names) -> Iterator[Display | Paragraph]:
+    """Consecutive equations as displays, followed by what their named parts stand for."""
+    limit = width - (_NUMBER if any(equation.numbered for equation in equations) else 0.5)
+    main, notes = [], list[Paragraph]()
+    for equation in equations:
+        latex, left_out = abridge(equation.latex)
+        main.append((equation, break_display(latex, limit, names)))
+        notes += map(_describe, left_out)
+    parts: dict[str, Broken] = {}
+    waiting = [broken for _, broken in main]
+    while waiting:
+        broken = waiting.pop(0)
+        if broken.cut:
+            notes.append(Paragraph((f"The dots stand for {broken.cut} more lines of this formula.",), small=True))
+        for name, part in names.used_in(" ".join(line.head + line.body for line in broken.lines)).items():
+            if name not in parts:
+                parts[name] = break_display(f"{name} = {part}", limit, names)
+                waiting.append(parts[name])
+    yield from _displays(main, limit)
+    if parts:
+        yield Paragraph(("where",))
+        ordered = sorted(parts, key=lambda name: (len(name), name))
+        yield from _displays([(Equation("", numbered=False), parts[name]) for name in ordered], limit)
+    yield from notes
+
+
+def fit_text(content: Text, width: float, names: Names) -> Text:
+    """The same sentence, with its long formulas in pieces that fit."""
+    spans: list[Span] = []
+    for span in content:
+        if isinstance(span, Math):
+            spans += _fit_inline(span.latex, width, names)
+        else:
+            spans.append(
+                replace(span, content=fit_text(span.content, width, names)) if isinstance(span, Styled) else span
+            )
+    return tuple(spans)
+
+
+def _fit_inline(latex: str, width: float, names: Names) -> Text:
+    spans: list[Span] = []
+    waiting, seen = [abridge(latex)[0]], set[str]()
+    while waiting:
+        pieces = break_inline(waiting.pop(0), width, names)
+        spans += [" (with " if len(spans) and not any(s == " (with " for s in spans) else ", "] if spans else []
+        spans += joined((part for piece in pieces for part in _squeeze(piece, width)), " ")
+        for name, part in names.used_in(" ".join(pieces)).items():
+            if name not in seen:
+                seen.add(name)
+                waiting.append(f"{name} = {part}")
+    return (*spans, ")") if seen else tuple(spans)
+
+
+def _squeeze(latex: str, width: float) -> list[Math]:
+    """What is still too wide is one long name. It breaks after an underscore if it can, or else is set smaller."""
+    needed = measure(latex, INLINE)
+    if needed <= width:
+        return [Math(latex)]
+    if phrase := re.fullmatch(r"([^{}]*\\mathrm\{[^{}]{4,})\\_([^{}]{4,}\}[^{}]*)", latex):
+        return [*_squeeze(rf"{phrase[1]}\_}}", width), *_squeeze(rf"\mathrm{{{phrase[2]}", width)]
+    return [SmallMath(latex, int(97 * width / needed) / 100 or 0.01)]
+
+
+def _displays(equations: list[tuple[Equation, Broken]], limit: float) -> Iterator[Display]:
+    """Group equations for as long as aligning them takes no more than the width."""
+    groups: list[list[tuple[Equation, Broken]]] = []
+    for entry in equations:
+        trial = [broken for _, broken in (*groups[-1], entry)] if groups else []
+        width = max((b.head_width for b in trial), default=0) + max((b.body_width for b in trial), default=0)
+        if not trial or width > limit or not all(broken.head_width for broken in trial):
+            groups.append([])
+        groups[-1].append(entry)
+    for group in groups:
+        widest = max(broken.width for _, broken in group)
+        yield Display(
+            tuple((e, tuple(Line(open_out(x.head), open_out(x.body)) for x in broken.lines)) for e, broken in group),
+            max(int(100 * limit / widest) / 100, 0.01) if widest > limit + 1 else 1,
+        )
+
+
+def _describe(matrix: Abridged) -> Paragraph:
+    size = text("The matrix is ", Math(rf"{matrix.rows} \times {matrix.columns}"))
+    if not matrix.hidden:
+        return Paragraph(text(size, "; the entries that are not shown continue the pattern."), small=True)
+    if len(matrix.hidden) > _MOST_ENTRIES or sum(len(entry) for *_, entry in matrix.hidden) > 150 * _MOST_ENTRIES:
+        return Paragraph(text(size, f"; {len(matrix.hidden)} more of its entries are not zero."), small=True)
+    entries = joined((text(f"({row},\u00a0{column})\u00a0", Math(entry)) for row, column, entry in matrix.hidden), "; ")
+    return Paragraph(text(size, ". Its other entries are zero, but for these, by row and column: ", entries, "."), True)

@@ -1,0 +1,241 @@
+"""The walk through a document that every markup language shares.
+
+It numbers, fits and escapes; the templates then only lay out strings that are ready. What cannot be known on the way
+(a reference to a later block, the contents, formulas that are converted all at once) is left as a mark and filled in
+at the end. Marks are control characters, which are taken out of all text.
+"""
+
+import re
+import unicodedata
+from abc import abstractmethod
+from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from itertools import groupby
+from typing import Any, ClassVar
+
+from symgf.render import document as doc
+from symgf.render.fitting.columns import fit_columns, word_pieces
+from symgf.render.fitting.fit import Display, fit_equations, fit_text
+from symgf.render.fitting.naming import Names
+from symgf.render.formats.format import Format, Made
+from symgf.render.formats.templates import Templates
+from symgf.render.page import POINTS, Options
+
+_INDENT = 2.6  # ems that a box or a list takes from the width
+_UNSEEN = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\u200b\u2060\ufeff\ud800-\udfff\ufffe\uffff]")
+
+
+@dataclass(frozen=True)
+class Target:
+    """Something that can be referred to."""
+
+    kind: str  # "Equation", "Section", "Table", "Figure", "Exercise" or "Box"
+    number: str
+    anchor: str
+
+    @property
+    def words(self) -> str:
+        return f"({self.number})" if self.kind == "Equation" else f"{self.kind}\u00a0{self.number}".strip()
+
+
+class Markup(Format):
+    folders: ClassVar[tuple[str, ...]]  # of templates
+    language: ClassVar[str]  # their suffix
+    soft_break: ClassVar[str] = ""
+
+    def __init__(self, options: Options, stem: str) -> None:
+        super().__init__(options, re.sub(r"[^A-Za-z0-9-]+", "-", stem).strip("-") or "report")
+        self.templates = Templates(self.folders, self.language, options.templates)
+        self.beside: dict[str, bytes] = {}
+        self.width = options.page.measure
+        self._later: list[Callable[[], str]] = []
+        self._formulas: dict[str, int] = {}
+        self._targets: dict[str, Target] = {}
+        self._headings: list[dict[str, Any]] = []
+        self._counts: Counter[str] = Counter()
+        self._numbers: list[int] = []
+        self._chapter = ""
+        self._names = Names()
+
+    @abstractmethod
+    def escape(self, words: str) -> str: ...
+
+    @abstractmethod
+    def math(self, formula: doc.Math) -> str: ...
+
+    @abstractmethod
+    def link(self, target: Target, words: str) -> str:
+        """A reference. `words` are escaped, and empty if the target's own number is wanted."""
+
+    @abstractmethod
+    def styled(self, style: str, content: str) -> str: ...
+
+    def convert(self, formulas: list[str]) -> list[str]:
+        """All of the document's LaTeX formulas in this language."""
+        return formulas
+
+    def image(self, content: bytes) -> str:
+        """What a template needs to show a picture: by default, the path of a file beside the document."""
+        path = f"{self.stem}-figures/figure-{len(self.beside) + 1}.{self.picture}"
+        self.beside[path] = content
+        return path
+
+    def make(self, document: doc.Document) -> Made:
+        return Made(self.source(document).encode(), self.beside)
+
+    def source(self, document: doc.Document) -> str:
+        whole = self.templates.fill(
+            "fragment" if self.options.fragment else "document",
+            body=self.blocks(document.blocks, self.width, 1),
+            title=self.text(document.title, self.width / 1.8),
+            plain_title=self.escape(clean("".join(span for span in document.title if isinstance(span, str)))),
+            subtitle=self.text(document.subtitle, self.width / 1.3),
+            course=self.words(document.course),
+            date=self.words(document.date),
+            paper=self.options.page,
+            points=POINTS,
+        )
+        whole = re.sub("\x01([0-9]+)\x01", lambda mark: self._later[int(mark[1])](), whole)
+        converted = self.convert(list(self._formulas)) if self._formulas else []
+        return re.sub("\x02([0-9]+)\x02", lambda mark: converted[int(mark[1])], whole) + "\n"
+
+    def formula(self, latex: str) -> str:
+        """A mark for a formula, which `convert` fills."""
+        return f"\x02{self._formulas.setdefault(latex, len(self._formulas))}\x02" if latex else ""
+
+    def words(self, words: str) -> str:
+        return self.soft_break.join(map(self.escape, word_pieces(clean(words)))) if words else ""
+
+    def text(self, content: doc.Text, width: float) -> str:
+        return self.spans(fit_text(content, width, self._names)).strip(" ")
+
+    def spans(self, content: doc.Text) -> str:
+        # Neighbouring strings are escaped as one, since markup could form where they meet.
+        runs = groupby(content, lambda span: isinstance(span, str))
+        return "".join(self.words("".join(map(str, run))) if is_str else self._others(run) for is_str, run in runs)
+
+    def _others(self, spans: Iterable[doc.Span]) -> str:
+        return "".join(map(self._span, spans))
+
+    def _span(self, span: doc.Span) -> str:
+        if isinstance(span, doc.Math):
+            return self.math(span)
+        if isinstance(span, doc.Styled):
+            return self.styled(span.style, self.spans(span.content)) if span.content else ""
+        assert isinstance(span, doc.Ref)
+        label, words = span.label, self.words(span.words)
+        return self._mark(lambda: self.link(self._targets[label], words) if label in self._targets else words)
+
+    def _mark(self, fill: Callable[[], str]) -> str:
+        self._later.append(fill)
+        return f"\x01{len(self._later) - 1}\x01"
+
+    def _target(self, kind: str, number: str, label: str) -> Target:
+        self._counts["anchors"] += 1
+        target = Target(kind, number, f"{self.stem}-{kind.lower()}-{self._counts['anchors']}")
+        if label:
+            self._targets.setdefault(label, target)
+        return target
+
+    def _next(self, kind: str) -> str:
+        self._counts[kind] += 1
+        return str(self._counts[kind])
+
+    def blocks(self, blocks: Iterable[doc.Block], width: float, level: int) -> str:
+        written = []
+        for is_equation, run in groupby(blocks, lambda block: isinstance(block, doc.Equation)):
+            if is_equation:
+                equations = [block for block in run if isinstance(block, doc.Equation)]
+                fitted = fit_equations(equations, width, self._names)
+                written += [
+                    self._display(b) if isinstance(b, Display) else self._block(b, width, level) for b in fitted
+                ]
+            else:
+                written += [self._block(block, width, level) for block in run]
+        return self.join(filter(None, written))
+
+    def join(self, blocks: Iterable[str]) -> str:
+        return "\n\n".join(blocks)
+
+    def _block(self, block: doc.Block, width: float, level: int) -> str:
+        fill = self.templates.fill
+        match block:
+            case doc.Paragraph():
+                return fill("paragraph", text=self.text(block.content, width), small=block.small)
+            case doc.Section():
+                return self._section(block, width, level)
+            case doc.Table():
+                return self._table(block, width)
+            case doc.Figure():
+                target = self._target("Figure", self._next("Figure") if block.caption else "", block.label)
+                path = self.image(block.draw(self.picture))
+                return fill("figure", image=path, caption=self.text(block.caption, width - 4), **vars(target))
+            case doc.Items():
+                items = [self.blocks(item, width - _INDENT, level) for item in block.items]
+                return fill("list", items=items, numbered=block.numbered) if items else ""
+            case doc.Box():
+                anchor = self._target("Box", "", block.label).anchor
+                return fill("box", anchor=anchor, heavy=block.heavy, **self._titled(block, width - _INDENT, level))
+            case doc.Exercise():
+                target = self._target("Exercise", block.number or self._next("Exercise"), block.label)
+                more = {"hint": self.text(block.hint, width), "room": block.room, "number": self.words(target.number)}
+                return fill("exercise", anchor=target.anchor, **more, **self._titled(block, width, level))
+            case doc.Contents(depth):
+                return self._mark(lambda: fill("contents", depth=depth, headings=self._contents(depth)))
+            case _:
+                return fill("pagebreak")
+
+    def _contents(self, depth: int) -> list[dict[str, Any]]:
+        return [heading for heading in self._headings if heading["level"] <= depth]
+
+    def _titled(self, block: doc.Box | doc.Exercise, width: float, level: int) -> dict[str, str]:
+        title, tag = self.text(block.title, width / 1.2), self.text(block.tag, width / 1.2)
+        return {"title": title, "tag": tag, "body": self.blocks(block.blocks, width, level)}
+
+    def _section(self, section: doc.Section, width: float, level: int) -> str:
+        numbered = section.numbered and level <= 2 and (level == 1 or bool(self._chapter))
+        if numbered:
+            self._numbers = [*self._numbers[: level - 1], [*self._numbers, 0][level - 1] + 1]
+        number = ".".join(map(str, self._numbers)) if numbered else ""
+        if level == 1:
+            self._chapter, self._names, self._counts["Exercise"] = number, Names(), 0
+            if numbered:
+                self._counts["Equation"] = 0
+        target = self._target("Section", number, section.label)
+        heading = {"title": self.text(section.title, width / 1.7), "level": level, **vars(target)}
+        if numbered:
+            self._headings.append(heading)
+        return self.templates.fill("section", body=self.blocks(section.blocks, width, level + 1), **heading)
+
+    def _display(self, display: Display) -> str:
+        equations = []
+        for equation, lines in display.equations:
+            chapter = f"{self._numbers[0]}." if self._numbers else ""
+            number = chapter + self._next("Equation") if equation.numbered else ""
+            target = self._target("Equation", number, equation.label if number else "")
+            rows = [{"head": self.formula(line.head), "body": self.formula(line.body)} for line in lines]
+            tall = any(sign in line.head + line.body for line in lines for sign in (r"\frac", r"\sum", r"\int"))
+            equations.append({"lines": rows, "tall": tall, **vars(target)})
+        return self.templates.fill("equations", equations=equations, scale=display.scale)
+
+    def _table(self, table: doc.Table, width: float) -> str:
+        if not table.header and not table.rows:
+            return ""
+        target = self._target("Table", self._next("Table") if table.caption else "", table.label)
+        parts = []
+        for columns in fit_columns(table, width):
+            header, *rows = (
+                [self.text(row[k], room) if k < len(row) else "" for k, room in columns]
+                for row in (table.header, *table.rows)
+            )
+            shares = [{"share": round(room / width, 4), "align": table.align[k : k + 1] or "l"} for k, room in columns]
+            caption = "" if parts else self.text(table.caption, width - 4)
+            values = {"header": header if table.header else [], "rows": rows, "columns": shares, "caption": caption}
+            parts.append(self.templates.fill("table", **values, **vars(target)))
+        return self.join(parts)
+
+
+def clean(words: str) -> str:
+    """Text with its accents composed, its white space single, and nothing invisible."""
+    return re.sub(r"[^\S\u00a0]+", " ", _UNSEEN.sub("", unicodedata.normalize("NFC", words)))

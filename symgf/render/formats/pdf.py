@@ -1,0 +1,97 @@
+"""PDF, by pdflatex if it is installed and otherwise by Typst, from the same document."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+from shutil import which
+from tempfile import TemporaryDirectory
+
+from symgf.errors import InputError, SymgfError
+from symgf.render.document import Document
+from symgf.render.formats.format import Format, Made
+from symgf.render.formats.latex import Latex
+from symgf.render.formats.typst import Typst
+from symgf.render.page import ENGINES, Options
+
+_MOST_RUNS = 4
+_SECONDS_A_RUN = 600
+
+
+class Pdf(Format):
+    suffixes = (".pdf",)
+    picture = "pdf"
+
+    def __init__(self, options: Options, stem: str) -> None:
+        super().__init__(options, stem)
+        self._engine = options.engine or os.environ.get("SYMGF_PDF_ENGINE", "").lower() or None
+        if self._engine not in (None, *ENGINES):
+            raise InputError(f"SYMGF_PDF_ENGINE is {self._engine!r}; set it to {' or '.join(ENGINES)}, or unset it")
+        self._pdflatex = which("pdflatex")
+        if self._engine == "tex" and not self._pdflatex:
+            raise InputError("the engine tex needs pdflatex, which is not on the PATH; install TeX, or choose typst")
+        self._latex, self._typst = Latex(options, "document"), Typst(options, "document")
+
+    def make(self, document: Document) -> Made:
+        if self._pdflatex and self._engine != "typst":
+            source = self._latex.make(document)
+            if self._engine == "tex" or self._latex.suits_tex:
+                try:
+                    return Made(_run_tex(self._pdflatex, source))
+                except SymgfError as error:
+                    # A small TeX installation may lack a package. A fault in the user's template must not be hidden.
+                    if self._engine == "tex" or self.options.templates:
+                        raise
+                    print(f"{error}\nUsing Typst instead.", file=sys.stderr)
+        return Made(_run_typst(self._typst.make(document)))
+
+
+def _unpack(source: Made, main: Path) -> None:
+    for path, content in {main.name: source.content, **source.beside}.items():
+        (main.parent / path).parent.mkdir(exist_ok=True)
+        (main.parent / path).write_bytes(content)
+
+
+def _run_tex(program: str, source: Made) -> bytes:
+    """Run until the references and the contents settle. TeX may run no command, and touch no file elsewhere."""
+    environment = os.environ | {"openin_any": "p", "openout_any": "p", "max_print_line": "1000"}
+    command = [program, "-no-shell-escape", "-interaction=batchmode", "-halt-on-error", "document.tex"]
+    with TemporaryDirectory(prefix="symgf-") as folder:
+        main = Path(folder, "document.tex")
+        _unpack(source, main)
+        contents = b""
+        for _ in range(_MOST_RUNS):
+            try:
+                done = subprocess.run(
+                    command, cwd=folder, env=environment, input=b"", capture_output=True, timeout=_SECONDS_A_RUN
+                )
+            except (OSError, subprocess.TimeoutExpired) as error:
+                raise SymgfError(f"pdflatex did not finish: {error}") from None
+            log = _read(main.with_suffix(".log")).decode(errors="replace")
+            if done.returncode or not main.with_suffix(".pdf").exists():
+                complaint = re.search(r"^! (.*)(?:\n.*){0,12}?\n(l\.\d+.*)|^! (.*)", log, re.MULTILINE)
+                cause = " ".join(filter(None, complaint.groups())) if complaint else "it gave no reason"
+                raise SymgfError(f"pdflatex stopped: {cause}")
+            before, contents = contents, _read(main.with_suffix(".toc"))
+            if before == contents and "Rerun to get cross-references" not in log:
+                break
+        return main.with_suffix(".pdf").read_bytes()
+
+
+def _read(path: Path) -> bytes:
+    return path.read_bytes() if path.exists() else b""
+
+
+def _run_typst(source: Made) -> bytes:
+    import typst
+
+    # Typst's own fonts hold Latin, Greek and Cyrillic. Looking through the machine's is slow, so it is done on need.
+    own_fonts_do = not re.search("[\u0530-\u1dff\u2300-\U0010ffff]", source.content.decode().replace("✓", ""))
+    with TemporaryDirectory(prefix="symgf-") as folder:
+        main = Path(folder, "document.typ")
+        _unpack(source, main)
+        try:
+            return bytes(typst.compile(str(main), root=folder, ignore_system_fonts=own_fonts_do))
+        except typst.TypstError as error:
+            raise SymgfError(f"Typst stopped: {error}") from None

@@ -1,0 +1,60 @@
+"""Reports: each model's derivation, with the audit of its claims."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from symgf.render.build import Job, Sources, build, find_sources
+from symgf.render.output import choose_format, write
+from symgf.render.page import Options
+from symgf.render.reporting.assembly import assemble
+from symgf.render.reporting.chapter import Chapter, write_chapter
+
+
+def report(
+    models: Sources,
+    output: str | Path,
+    *,
+    title: str | None = None,
+    date: str | None = None,
+    paper: str = "a4",
+    engine: str | None = None,
+    templates: str | Path | None = None,
+    fragment: bool = False,
+    jobs: int | None = None,
+    progress: bool = False,
+    cache: str | Path | None = None,
+) -> Path:
+    """Derive, audit and typeset a model, a file, a folder, a catalogue name, or a list of these.
+
+    The suffix of `output` picks the format: .pdf, .tex, .html, .md or .docx. A PDF is made by pdflatex if that is
+    installed and otherwise by Typst; `engine` is "tex" or "typst" to insist. `templates` is a folder whose templates
+    stand in for ours, `fragment` makes LaTeX to input in another document, `jobs` is the number of processes, and
+    `cache` is a folder in which to keep each model's part for the next build.
+
+    If some of the models are bad, the report is written without them, and then an error names them. A claim that
+    fails is a finding, not an error.
+    """
+    job = plan_report(models, output, title=title, date=date, options=Options(paper, engine, templates, fragment))
+    build([job], jobs=jobs, progress=progress, cache=cache).check()
+    return job.output
+
+
+def plan_report(
+    models: Sources,
+    output: str | Path,
+    *,
+    title: str | None = None,
+    date: str | None = None,
+    options: Options | None = None,
+) -> Job:
+    """A report as a job for `build`, which may be given many."""
+    options = options or Options()
+    kinds = (choose_format(output, options).picture,)
+    sources, name = find_sources(models)
+    return Job(sources, Path(output), write_chapter, (kinds,), _finish, (title or "", name, str(date or ""), options))
+
+
+def _finish(
+    chapters: Sequence[Chapter], missing: list[str], output: Path, title: str, name: str, date: str, options: Options
+) -> None:
+    write(assemble(chapters, title=title, name=name, date=date, missing=missing), output, options)

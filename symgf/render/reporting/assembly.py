@@ -1,0 +1,66 @@
+"""A report, put together from its chapters."""
+
+from collections.abc import Sequence
+
+from symgf.render.document import (
+    Block,
+    Contents,
+    Document,
+    PageBreak,
+    Paragraph,
+    Ref,
+    Section,
+    Text,
+    bullets,
+    joined,
+    text,
+)
+from symgf.render.reporting.chapter import Chapter
+from symgf.render.reporting.description import note, paragraphs
+from symgf.render.reporting.findings import opening_page, recomputed_tables
+
+_FULL_CONTENTS = 4  # models; a longer report lists its models only
+
+
+def assemble(
+    chapters: Sequence[Chapter], *, title: str = "", name: str = "", date: str = "", missing: Sequence[str] = ()
+) -> Document:
+    """`name` is that of the folder, and `missing` says which of its models could not be built."""
+    given = next((chapter.report for chapter in chapters if chapter.report), {})
+    audited = any(chapter.findings or chapter.unchecked for chapter in chapters)
+    is_alone = len(chapters) == 1 and not name
+    title = title or ("" if is_alone else given.get("title", ""))
+    heading = note(title) if title else chapters[0].section.title if is_alone else _heading(name)
+    blocks: list[Block] = [opening_page(chapters), PageBreak()] if audited else []
+    if not is_alone and given.get("about", "").strip():
+        blocks.append(Section(text("Introduction"), tuple(paragraphs(given["about"])), numbered=False))
+    if missing:
+        why = (Paragraph(text("These models could not be built.")), bullets(map(text, missing)))
+        blocks.append(Section(text("Left out"), why, numbered=False))
+    if is_alone and not title:
+        # The model's parts become the report's sections, since its title is already the report's.
+        inner = chapters[0].section.blocks
+        opening = [block for block in inner if not isinstance(block, Section)]
+        blocks += [*opening, Contents(1), *inner[len(opening) :]]
+    else:
+        blocks.append(Contents(2 if len(chapters) <= _FULL_CONTENTS else 1))
+        for chapter in chapters:
+            blocks += [chapter.section] if is_alone else [PageBreak(), chapter.section]
+    blocks += recomputed_tables(chapters)
+    if not is_alone:
+        blocks += _sources(chapters)
+    return Document(heading, tuple(blocks), date=date)
+
+
+def _heading(name: str) -> Text:
+    words = name.replace("_", " ").strip() or "models"
+    return text(words[0].upper() + words[1:])
+
+
+def _sources(chapters: Sequence[Chapter]) -> list[Block]:
+    cited: dict[Text, list[Ref]] = {}
+    for chapter in chapters:
+        if chapter.source:
+            cited.setdefault(chapter.source, []).append(Ref(chapter.section.label))
+    items = (text(source, " (", joined(places), ")") for source, places in cited.items())
+    return [Section(text("Sources"), (bullets(items, numbered=True),), numbered=False)] if cited else []

@@ -1,0 +1,185 @@
+"""One model's chapter: the model, its derivation with each claim at its step, and its results."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from hashlib import sha256
+
+from sympy import Basic
+
+from symgf.audit.engine import audit
+from symgf.audit.verdict import Audit, Verdict
+from symgf.model.model import Model
+from symgf.model.steps import Step
+from symgf.outline import Section as Topic
+from symgf.outline import outline
+from symgf.render.document import (
+    Block,
+    Equation,
+    Figure,
+    Paragraph,
+    PictureKind,
+    Ref,
+    Section,
+    Table,
+    Text,
+    drawn,
+    emphasis,
+    joined,
+    text,
+)
+from symgf.render.reporting import description
+from symgf.render.reporting.claims import Finding, claim_box, is_cell, subject, summarise, unchecked_table
+from symgf.result import Result
+
+_CHECKS = {"proved": "exact, proved", "tested": "exact, tested"}
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """All that a report needs of one model. It holds no formulas but as LaTeX, so it is quick to send and to store."""
+
+    section: Section
+    source: Text
+    report: Mapping[str, str]
+    findings: tuple[Finding, ...] = ()
+    unchecked: int = 0
+    warnings: tuple[str, ...] = ()
+
+
+def write_chapter(model: Model, kinds: Iterable[PictureKind] = ("pdf",)) -> Chapter:
+    """Derive and audit a model, and draw its pictures in these kinds."""
+    scope = sha256(repr((model.path, model.title, model.transitions)).encode()).hexdigest()[:10]
+    topics = outline(model)
+    found = audit(model) if model.claims else Audit(model)
+    writer = _Writer(model, scope, topics, found)
+    section = Section(description.title_of(model), drawn(writer.blocks(), kinds), label=scope)
+    findings = tuple(summarise(verdict, model, scope) for verdict in found)
+    source = description.note(model.source.strip(), model)
+    return Chapter(section, source, dict(model.report), findings, len(found.unchecked), model.warnings)
+
+
+def _pictures(model: Model) -> list[tuple[str, Figure]]:
+    """Each picture, with the key of the step after which it stands; with any other key it goes with the model."""
+    return []
+
+
+class _Writer:
+    def __init__(self, model: Model, scope: str, topics: tuple[Topic, ...], found: Audit) -> None:
+        self._model, self._scope, self._topics, self._found = model, scope, topics, found
+        steps = [step for topic in topics for step in topic.steps]
+        self._last = {step.key: step for step in steps}
+        # Where a quantity is stated more than once, the last statement is the result.
+        self._stated = {subject(e): (step, e) for step in steps for e in step.equations if subject(e) is not None}
+        self._pictures = _pictures(model)
+        self._claims = self._place_claims()
+
+    def blocks(self) -> Iterator[Block]:
+        model = self._model
+        yield from description.paragraphs(model.about, model)
+        if model.source.strip():
+            yield Paragraph(text(emphasis("Source:"), " ", description.note(model.source.strip(), model)), small=True)
+        yield Section(text("The model"), tuple(self._description()))
+        for topic in self._topics:
+            if blocks := tuple(self._topic(topic)):
+                yield Section(text(topic.title, model=model), blocks)
+        if results := self._results():
+            yield Section(text("Results"), results)
+        if rest := tuple(self._other_claims()):
+            yield Section(text("Other claims" if None in self._claims else "Coverage of the source"), rest)
+
+    def _description(self) -> Iterator[Block]:
+        model = self._model
+        if model.transitions:
+            yield description.transitions_table(model)
+        yield from description.setting(model)
+        yield from (figure for key, figure in self._pictures if key not in self._last)
+        if symbols := description.symbols_table(model, label=f"{self._scope} symbols"):
+            yield symbols
+
+    def _place_claims(self) -> dict[Step | None, list[Verdict]]:
+        """A claim stands after our statement of the same quantity, or the last step of its kind, or its neighbour."""
+        placed: dict[Step | None, list[Verdict]] = {}
+        step = None
+        for verdict in self._found:
+            if not is_cell(verdict):
+                stated = self._stated.get(subject(verdict.printed[0])) if verdict.printed else None
+                same = stated[0] if stated and stated[0].key == verdict.key else None
+                step = same or self._last.get(verdict.key) or (stated[0] if stated else step)
+                placed.setdefault(step, []).append(verdict)
+        return placed
+
+    def _label(self, quantity: Basic | None) -> str:
+        return f"{self._scope} {quantity}" if quantity in self._stated else ""
+
+    def _box(self, verdict: Verdict) -> Block:
+        ours = self._label(subject(verdict.printed[0])) if len(verdict.printed) == 1 else ""
+        return claim_box(verdict, self._model, self._scope, ours=ours)
+
+    def _topic(self, topic: Topic) -> Iterator[Block]:
+        for step in topic.steps:
+            equations = iter(step.equations)
+            for block in description.step_blocks(step, self._model):
+                if isinstance(block, Equation):
+                    equation = next(equations)
+                    if self._stated.get(subject(equation)) == (step, equation):
+                        block = replace(block, label=self._label(subject(equation)))
+                yield block
+            if self._last[step.key] is step:
+                yield from (figure for key, figure in self._pictures if key == step.key)
+            yield from map(self._box, self._claims.get(step, ()))
+        yield from self._remarks(topic.results)
+
+    def _remarks(self, results: tuple[Result, ...]) -> Iterator[Block]:
+        """Why there is no formula, and the conditions of those that there are."""
+        reasons: dict[str, list[Basic]] = {}
+        for result in results:
+            if why := result.reason or result.no_closed_form:
+                reasons.setdefault(why, []).append(result.question)
+        for why, questions in reasons.items():
+            asked = joined(text(question, model=self._model) for question in questions)
+            yield Paragraph(text("No closed form for ", asked, f": {why.rstrip('.')}."))
+        remarks = dict.fromkeys(remark for result in results for remark in result.remarks)
+        if remarks:
+            sentences = (_sentence(text(remark, model=self._model)) for remark in remarks)
+            yield Paragraph(text(emphasis("Conditions."), " ", joined(sentences, " ")), small=True)
+
+    def _results(self) -> tuple[Block, ...]:
+        rows = {}
+        for result in (result for topic in self._topics for result in topic.results):
+            label, value = self._label(result.question), result.value
+            if result.method and not isinstance(value, list) and (label or value is not None):
+                method = _CHECKS.get(result.certificate or "", result.method)
+                rows[result.question] = (
+                    text(result.question, model=self._model),
+                    text(Ref(label)) if label else (),
+                    text(method, f", error {result.error:.0e}" if result.error else ""),
+                    text(description.number(value), model=self._model) if value is not None else (),
+                )
+        if len(rows) < 2 and not any(row[3] for row in rows.values()):
+            return ()
+        kept = 4 if any(row[3] for row in rows.values()) else 3
+        header = (text("Quantity"), text("Equation"), text("Method"), text("Value"))[:kept]
+        values = text(" Values are those at the numbers of ", Ref(f"{self._scope} symbols", ""), ".")
+        checks = (
+            "A formula is proved if it satisfies its equation identically, and tested if it does so at many points."
+        )
+        return (
+            Table(header, tuple(row[:kept] for row in rows.values()), align="lllr"),
+            Paragraph(text(checks, values if kept == 4 and self._model.values else ()), small=True),
+        )
+
+    def _other_claims(self) -> Iterator[Block]:
+        yield from map(self._box, self._claims.get(None, ()))
+        tables = dict.fromkeys(verdict.claim.cell[0] for verdict in self._found if is_cell(verdict))
+        if tables:
+            links = joined(Ref(f"table {name}", name) for name in tables)
+            yield Paragraph(text("This model's figures in the source's ", links, " are recomputed at the end."))
+        if self._found.unchecked:
+            yield unchecked_table(self._found.unchecked, self._model)
+
+
+def _sentence(words: Text) -> Text:
+    """With a capital and a full stop."""
+    if words and isinstance(words[0], str):
+        words = (words[0][0].upper() + words[0][1:], *words[1:])
+    return words if not words or str(words[-1]).endswith(".") else (*words, ".")

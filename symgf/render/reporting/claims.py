@@ -1,0 +1,185 @@
+"""Claims as they stand in a report, and what the opening page needs to know of each."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from sympy import Basic
+
+from symgf.audit.verdict import Outcome, Verdict
+from symgf.model.latex import to_latex
+from symgf.model.model import Model
+from symgf.model.parts import Claim
+from symgf.model.question import Question
+from symgf.render.document import (
+    Block,
+    Box,
+    Equation,
+    Math,
+    Paragraph,
+    Ref,
+    Table,
+    Text,
+    emphasis,
+    joined,
+    strong,
+    text,
+)
+from symgf.render.reporting.description import note
+
+MARKS: dict[Outcome, Text] = {
+    "holds": (Math(r"\checkmark"),),
+    "fails": (Math(r"\times"),),
+    "unreadable": ("?",),
+    "undecided": ("?",),
+}
+# The results that a source is read for, by what stands on the left of a claim.
+RESULTS = {
+    "diff prob": "Master eqn",
+    "diff pgf": "PDE",
+    "pgf": "PGF",
+    "prob": "Law",
+    "mean": "Mean",
+    "var": "Variance",
+    "ode": "ODEs",
+    "trajectory": "Solution",
+    "dfe": "Equilibria",
+    "endemic": "Equilibria",
+    "jacobian": "Matrices",
+    "new_infections": "Matrices",
+    "transfers": "Matrices",
+    "ngm": "Matrices",
+    "R0": "Threshold",
+    "critical": "Threshold",
+    "growth_rate": "Growth",
+    "doubling_time": "Growth",
+    "figure": "Figures",
+}
+
+
+@dataclass(frozen=True)
+class Finding:
+    """A verdict without its formulas."""
+
+    ref: str
+    label: str  # of the place where it is set
+    verdict: Outcome
+    inherited: bool | None
+    heirs: int
+    result: str  # a value of RESULTS, or nothing for a step on the way
+    repair: Text
+    cell: tuple[Text, ...] = ()  # table, row, column, the printed figure and ours
+    remark: Text = ()
+
+    @property
+    def root(self) -> bool:
+        return self.verdict == "fails" and self.inherited is False
+
+
+def claim_label(scope: str, ref: str) -> str:
+    return f"{scope} claim {ref}"
+
+
+def is_cell(verdict: Verdict) -> bool:
+    """Whether a claim is set as a row of a table of figures, rather than in a box of its own."""
+    return len(verdict.claim.cell) == 3 and bool(verdict.printed_figure and verdict.recomputed_figure)
+
+
+def summarise(verdict: Verdict, model: Model, scope: str) -> Finding:
+    cell: tuple[Text, ...] = ()
+    if is_cell(verdict):
+        figures = (
+            text(f.replace("-", "−", f.startswith("-"))) for f in (verdict.printed_figure, verdict.recomputed_figure)
+        )
+        cell = (*(note(part, model) for part in verdict.claim.cell), *figures)
+    repair = text(verdict.repair, model=model) if verdict.repair else ()
+    if verdict.printed_figure and verdict.recomputed_figure:
+        repair = text(f"{verdict.printed_figure} is recomputed as {verdict.recomputed_figure}")
+    label = f"table {verdict.claim.cell[0]}" if cell else claim_label(scope, verdict.ref)
+    remark = note(verdict.claim.note.strip(), model) if cell else ()
+    heirs = len(verdict.heirs)
+    return Finding(
+        verdict.ref, label, verdict.verdict, verdict.inherited, heirs, _result(verdict), repair, cell, remark
+    )
+
+
+def claim_box(verdict: Verdict, model: Model, scope: str, *, ours: str = "") -> Box:
+    """As printed, as derived, the verdict and the evidence. `ours` labels the equation that the claim answers to."""
+    blocks = list(_holding(verdict, model, ours) if verdict.verdict == "holds" else _failing(verdict, model, ours))
+    if verdict.claim.note.strip():
+        blocks.append(Paragraph(text(emphasis("Note."), " ", note(verdict.claim.note.strip(), model)), small=True))
+    tag = text(MARKS[verdict.verdict], " ", strong(verdict.verdict.capitalize()), _origin(verdict, scope))
+    heavy = verdict.verdict == "fails"
+    return Box(text("Claim ", verdict.ref), tuple(blocks), tag, heavy, claim_label(scope, verdict.ref))
+
+
+def unchecked_table(claims: tuple[Claim, ...], model: Model) -> Table:
+    rows = tuple((text(claim.ref), note(claim.unchecked.strip(), model)) for claim in claims)
+    return Table((text("In the source"), text("Why it is not checked")), rows)
+
+
+def _printed(verdict: Verdict, model: Model) -> Iterator[Block]:
+    for relation in verdict.printed:
+        latex = to_latex(relation, model, as_printed=True)
+        if verdict.printed_figure and len(verdict.printed) == 1:
+            figure = _figure(verdict.printed_figure)
+            latex = rf"{to_latex(relation.args[0], model, as_printed=True)} \approx {figure}"
+        yield Equation(latex, numbered=False)
+    if not verdict.printed:
+        yield from (Paragraph(text(said)) for said in verdict.claim.says)
+
+
+def _given(claim: Claim, model: Model) -> Text:
+    """The abbreviations and conditions of this claim alone."""
+    stated = [*(f"{name} = {meaning}" for name, meaning in claim.define.items()), *claim.assume]
+    return text("With ", joined(note(f"${line.strip()}$", model) for line in stated), ". ") if stated else ()
+
+
+def _holding(verdict: Verdict, model: Model, ours: str) -> Iterator[Block]:
+    yield from _printed(verdict, model)
+    compare = text(" Compare ", Ref(ours), ".") if ours else ()
+    yield Paragraph(text(_given(verdict.claim, model), verdict.evidence, compare, model=model), small=True)
+
+
+def _failing(verdict: Verdict, model: Model, ours: str) -> Iterator[Block]:
+    yield Paragraph(text(emphasis("As printed:" if not verdict.claim.readings else "As first read:")), small=True)
+    yield from _printed(verdict, model)
+    if verdict.derived:
+        compare = text(", compare ", Ref(ours)) if ours else ()
+        yield Paragraph(text(emphasis("As derived"), compare, ":"), small=True)
+        yield from (Equation(to_latex(relation, model), numbered=False) for relation in verdict.derived)
+    given = _given(verdict.claim, model)
+    yield Paragraph(text(emphasis("Evidence."), " ", given, verdict.evidence, model=model), small=True)
+    if verdict.repair:
+        yield Paragraph(text(emphasis("Smallest repair:"), " ", verdict.repair, ".", model=model), small=True)
+
+
+def _origin(verdict: Verdict, scope: str) -> Text:
+    if verdict.inherited:
+        return text(" (inherited from ", joined(Ref(claim_label(scope, ref), ref) for ref in verdict.causes), ")")
+    return text(" (root error)") if verdict.root else ()
+
+
+def subject(relation: Basic) -> Question | None:
+    """The question that an equation answers."""
+    left = relation.args[0] if relation.args else None
+    return left if isinstance(left, Question) else None
+
+
+def _result(verdict: Verdict) -> str:
+    if verdict.printed_figure:
+        return RESULTS["figure"]
+    question = subject(verdict.printed[0]) if verdict.printed else None
+    if question is None or any(value == 0 for _, value in question.at):
+        return ""
+    if question.kind == "diff":
+        inner = question.about[0]
+        in_time = isinstance(inner, Question) and [str(name) for name in question.about[1:]] == ["t"]
+        return RESULTS.get(f"diff {inner.kind}", "") if in_time else ""
+    return RESULTS.get(question.kind, "")
+
+
+def _figure(figure: str) -> str:
+    """A printed figure with every digit that it had, trailing zeros too."""
+    mantissa, _, power = re.sub(r"[^-+.\deE]", "", figure).lower().partition("e")
+    return rf"{mantissa} \times 10^{{{int(power)}}}" if power.lstrip("+-").isdigit() else mantissa

@@ -1,0 +1,116 @@
+"""A model as its author gave it: the story, the transitions, the start and the symbols. Handouts use these too."""
+
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from sympy import Basic, Expr, Float, ImmutableMatrix, S, Symbol
+
+from symgf.model.latex import to_latex
+from symgf.model.model import Model
+from symgf.model.notebook import transition_latex
+from symgf.model.notes import parse_note
+from symgf.model.parts import TIME, Law
+from symgf.model.prose import listed
+from symgf.model.question import ask, equals
+from symgf.model.steps import Step
+from symgf.render.document import Block, Equation, Math, Paragraph, Table, Text, text
+
+_MOST_ROWS = 250  # of one table; the rest of a large family would only repeat the pattern
+
+
+def note(words: str, model: Model | None = None) -> Text:
+    """A user's sentence, with its mathematics in the order in which it was typed."""
+    parts = parse_note(words).parts
+    return text(*(p if isinstance(p, str) else Math(to_latex(p, model, as_printed=True)) for p in parts))
+
+
+def paragraphs(words: str, model: Model | None = None) -> list[Block]:
+    """A user's text, in which a blank line starts a paragraph."""
+    return [Paragraph(note(part.strip(), model)) for part in re.split(r"\n\s*\n", words) if part.strip()]
+
+
+def title_of(model: Model) -> Text:
+    return note(model.title, model) if model.title.strip() else text(model.name.replace("_", " ") or "The model")
+
+
+def step_blocks(step: Step, model: Model, *, numbered: bool = True) -> list[Block]:
+    """A step's sentence and its equations."""
+    sentence = [Paragraph(text(step.text, model=model))] if step.text else []
+    return [*sentence, *(Equation(to_latex(e, model), numbered=numbered) for e in step.equations)]
+
+
+def transitions_table(model: Model, *, label: str = "") -> Table:
+    rows: list[tuple[Text, ...]] = [
+        (
+            text((transition.name or str(number)).replace("_", " ")),
+            text(Math(transition_latex(transition, model))),
+            text(transition.written, model=model),
+        )
+        for number, transition in enumerate(model.transitions[:_MOST_ROWS], 1)
+    ]
+    caption = text("Transitions and their rates.", _cut(len(model.transitions)))
+    return Table((text("Event"), text("Change"), text("Rate")), tuple(rows), caption, label=label)
+
+
+def setting(model: Model) -> Iterator[Block]:
+    """The abbreviations, the start and the assumptions."""
+    definitions = [equals(name, meaning) for name, meaning in model.written_definitions.items()]
+    if definitions:
+        yield Paragraph(text("The model uses the abbreviation" + ("s" if len(definitions) > 1 else "")))
+        yield from (Equation(to_latex(d, model), numbered=False) for d in definitions[:_MOST_ROWS])
+    sentences = _start(model) if model.has_initial else ()
+    if model.assumptions:
+        sentences += text(" It is assumed that ", listed(model.assumptions), ".", model=model)
+    if sentences:
+        yield Paragraph(sentences)
+
+
+def symbols_table(model: Model, *, label: str = "") -> Table | None:
+    """Each name with its meaning and its value. None if the model gives neither."""
+    names = dict.fromkeys([*model.states, *model.parameters, *model.meaning, *model.values])
+    rows = []
+    for name in list(names)[:_MOST_ROWS]:
+        meaning = note(model.meaning[name], model) if name in model.meaning else text(_role(name, model))
+        value = text(model.values[name], model=model) if name in model.values else ()
+        rows.append((text(name, model=model), meaning, value))
+    if not model.meaning and not model.values:
+        return None
+    kept = 3 if model.values else 2
+    header = (text("Symbol"), text("Meaning"), text("Value"))[:kept]
+    caption = text("Symbols.", _cut(len(names)))
+    return Table(header, tuple(row[:kept] for row in rows), caption, "llr", label)
+
+
+def number(value: Any, digits: int = 6) -> Basic:
+    """A float, or nested lists of them, as a formula to a few significant digits."""
+    if isinstance(value, list):
+        return ImmutableMatrix([[number(v, digits) for v in (r if isinstance(r, list) else [r])] for r in value])
+    if isinstance(value, complex):
+        return number(value.real, digits) + S.ImaginaryUnit * number(value.imag, digits)
+    return Float(value, digits) if value else S.Zero
+
+
+def _cut(count: int) -> str:
+    return f" The first {_MOST_ROWS} of {count} are shown." if count > _MOST_ROWS else ""
+
+
+def _role(name: Symbol, model: Model) -> str:
+    roles = {TIME: "time", model.z: "variable of the generating function", model.n: "count"}
+    if name in model.states:
+        return "infected state" if name in model.infected else "state"
+    return roles.get(name, "parameter")
+
+
+def _start(model: Model) -> Text:
+    def stated(state: Symbol, start: Expr | Law) -> Basic:
+        kind, value = ("pgf", start.pgf) if isinstance(start, Law) else ("trajectory", start)
+        return equals(ask(kind, state, at={TIME: S.Zero}), value)
+
+    filled = {state: start for state, start in model.initial.items() if start != 0}
+    if len(model.initial) - len(filled) < 3:
+        filled = dict(model.initial)
+    if not filled:
+        return text("At the start every state is empty.")
+    rest = "; the other states are empty." if len(filled) < len(model.initial) else "."
+    return text("At the start, ", listed([stated(*pair) for pair in filled.items()]), rest, model=model)

@@ -1,0 +1,133 @@
+"""The page that opens an audit, and the tables of printed figures beside recomputed ones that close it."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from string import ascii_lowercase
+
+from symgf.audit.verdict import OUTCOMES
+from symgf.render.document import Block, Math, Paragraph, Ref, Section, Table, Text, emphasis, joined, strong, text
+from symgf.render.reporting.chapter import Chapter
+from symgf.render.reporting.claims import MARKS, RESULTS, Finding
+
+_ROWS = 27  # of the two tables together, so that the page holds them
+_MOST_KINDS = 7
+
+
+def opening_page(chapters: Sequence[Chapter]) -> Section:
+    findings = [finding for chapter in chapters for finding in chapter.findings]
+    audited = [chapter for chapter in chapters if any(finding.result for finding in chapter.findings)]
+    blocks = (
+        *_counts(findings, sum(chapter.unchecked for chapter in chapters)),
+        *_root_errors(chapters, max((_ROWS - len(audited)) // 2, 4)),
+        *_standing(audited),
+    )
+    return Section(text("Findings"), blocks, numbered=False)
+
+
+def _counts(findings: list[Finding], unchecked: int) -> Iterator[Block]:
+    counts = Counter(finding.verdict for finding in findings)
+    header = ("Claims", "Hold", "Fail", "Unreadable", "Undecided", "Not checked")
+    numbers = (len(findings) + unchecked, *(counts[outcome] for outcome in OUTCOMES), unchecked)
+    yield Table(tuple(map(text, header)), (tuple(text(str(n)) for n in numbers),), align="c" * len(header))
+
+
+def _root_errors(chapters: Sequence[Chapter], most: int) -> Iterator[Block]:
+    failed = [(f, chapter) for chapter in chapters for f in chapter.findings if f.verdict == "fails"]
+    if not failed:
+        return
+    # An error that others inherit matters most; then a wrong result, a wrong step, and last a wrong figure.
+    roots = [(finding, chapter) for finding, chapter in failed if finding.root]
+    roots.sort(key=lambda pair: (-pair[0].heirs, pair[0].result == RESULTS["figure"], not pair[0].result))
+    inherited = sum(bool(finding.inherited) for finding, _ in failed)
+    untraced = len(failed) - len(roots) - inherited
+    yield Paragraph(
+        text(
+            strong("Root errors."),
+            f" Of the claims that fail, {len(roots)} {'is a root error' if len(roots) == 1 else 'are root errors'}",
+            f" and {inherited} only {'inherits' if inherited == 1 else 'inherit'} an earlier one" if inherited else "",
+            f"; for {untraced} the cause was not traced" if untraced else "",
+            ". In order of consequence:" if len(roots) > 1 else ".",
+        )
+    )
+    rows = tuple(
+        (
+            text(Ref(finding.label, finding.ref)),
+            text(Ref(chapter.section.label)),
+            text(str(finding.heirs)),
+            finding.repair if 0 < _length(finding.repair) < 260 else text("see the derived form"),
+        )
+        for finding, chapter in roots[:most]
+    )
+    if rows:
+        yield Table(tuple(map(text, ("Claim", "In", "Passed on to", "Smallest repair"))), rows, align="llcl")
+    if rest := [finding for finding, _ in roots[most:]]:
+        named = [finding for finding in rest if not finding.cell][:40]
+        others = [text(Ref(finding.label, finding.ref)) for finding in named]
+        cells = sum(bool(finding.cell) for finding in rest)
+        others += [text(f"{more} more equations")] if (more := len(rest) - cells - len(named)) else []
+        others += [text(Ref("tables", f"{cells} {'cell' if cells == 1 else 'cells'} of tables"))] if cells else []
+        yield Paragraph(text("Then: ", joined(others, "; "), "."), small=True)
+
+
+def _length(words: Text) -> int:
+    return sum(len(span.latex if isinstance(span, Math) else str(span)) for span in words)
+
+
+def _standing(chapters: Sequence[Chapter]) -> Iterator[Block]:
+    counts = Counter(finding.result for chapter in chapters for finding in chapter.findings if finding.result)
+    common = dict(counts.most_common(_MOST_KINDS))
+    kinds = [kind for kind in dict.fromkeys(RESULTS.values()) if kind in common]
+    if not kinds:
+        return
+    yield Paragraph(
+        text(
+            strong("Which results stand."),
+            " ", MARKS["holds"], " holds, ", MARKS["fails"], " fails, ? cannot be read or decided;"
+            " “2 of 3” counts those that hold. A blank means that nothing was checked.",
+        )
+    )  # fmt: skip
+    rows = tuple(
+        (chapter.section.title, *(_mark([f for f in chapter.findings if f.result == kind]) for kind in kinds))
+        for chapter in chapters
+    )
+    yield Table((text("Model"), *map(text, kinds)), rows, align="l" + "c" * len(kinds))
+
+
+def _mark(findings: list[Finding]) -> Text:
+    verdicts = Counter(finding.verdict for finding in findings)
+    if len(verdicts) == 1:
+        return MARKS[findings[0].verdict]
+    return text(f"{verdicts['holds']}\u00a0of\u00a0{len(findings)}") if findings else ()
+
+
+def recomputed_tables(chapters: Sequence[Chapter]) -> Iterator[Block]:
+    """One table for each of the source's, whose columns may belong to several models."""
+    tables: dict[str, list[tuple[Finding, Chapter]]] = {}
+    for chapter in chapters:
+        for finding in chapter.findings:
+            if finding.cell:
+                tables.setdefault(finding.label, []).append((finding, chapter))
+    if tables:
+        rule = "A figure holds if the recomputed value rounds to it. A whole number's trailing zeros may be rounding."
+        parts = (_recomputed(label, cells) for label, cells in tables.items())
+        yield Section(text("The source's tables, recomputed"), (Paragraph(text(rule)), *parts), label="tables")
+
+
+def _recomputed(label: str, cells: list[tuple[Finding, Chapter]]) -> Section:
+    order = list(dict.fromkeys(finding.cell[1] for finding, _ in cells))
+    cells = sorted(cells, key=lambda pair: order.index(pair[0].cell[1]))
+    remarks = list(dict.fromkeys(finding.remark for finding, _ in cells if finding.remark))
+    letters = {remark: ascii_lowercase[k % 26] * (k // 26 + 1) for k, remark in enumerate(remarks)}
+    rows, before = [], None
+    for finding, chapter in cells:
+        _, row, column, printed, ours = finding.cell
+        word = finding.verdict + (", inherited" if finding.inherited else "")
+        verdict = text(MARKS[finding.verdict], "\u00a0", strong(word) if finding.verdict == "fails" else word)
+        model, letter = text(Ref(chapter.section.label)), text(letters.get(finding.remark, ""))
+        rows.append((row if row != before else (), column, printed, ours, verdict, model, letter))
+        before = row
+    kept = 7 if remarks else 6
+    header = tuple(map(text, ("Row", "Column", "Printed", "Recomputed", "Verdict", "Model", "Note")))[:kept]
+    notes = (Paragraph(text(emphasis(letters[remark]), "\u00a0\u00a0", remark), small=True) for remark in remarks)
+    table = Table(header, tuple(row[:kept] for row in rows), align="llrrllc")
+    return Section(cells[0][0].cell[0], (table, *notes), label=label)
