@@ -47,6 +47,8 @@ class Numbers:
             if (asked := _in_the_limit(expr, {x: values[x] for x in endless})) != expr:
                 return self.of(asked, finite, digits)
             values = finite
+        if any(question.kind in STOCHASTIC for question in questions_in(expr, nested=True)):
+            self._check_rates(expr, values)
         try:
             solution = self.closed_form(expr)
         except NoAnswer:
@@ -74,8 +76,6 @@ class Numbers:
         return bool(self._broken(values) or (depends_on_structure(expr) and self._switched_off(values)))
 
     def _exactly(self, expr: Basic, solution: Solution, values: Values, digits: int) -> Estimate:
-        if any(question.kind in STOCHASTIC for question in questions_in(expr, nested=True)):
-            self._check_rates(expr, values)
         if not self.forms.given and (broken := self._broken(values)):
             if broken not in self._relaxed:
                 kept = tuple(relation for relation in self.model.assumptions if relation not in broken)
