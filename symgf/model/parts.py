@@ -1,11 +1,58 @@
 """The immutable parts of a model. Every symbol is a plain `sympy.Symbol`, with no sympy assumptions."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from typing import NamedTuple, TypeVar
 
-from sympy import Expr, Symbol
+from sympy import Expr, Rational, Symbol
 
 TIME = Symbol("t")
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+
+class Table(Mapping[K, V]):
+    """A mapping that cannot be changed, and so can be hashed."""
+
+    __slots__ = ("_entries",)
+
+    def __init__(self, entries: Mapping[K, V] | Iterable[tuple[K, V]] = ()) -> None:
+        self._entries: dict[K, V] = dict(entries)
+
+    def __getitem__(self, key: K) -> V:
+        return self._entries[key]
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._entries
+
+    def __iter__(self) -> Iterator[K]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._entries.items()))
+
+    def __or__(self, other: Mapping[K, V]) -> dict[K, V]:
+        return {**self, **other}
+
+    def __ror__(self, other: Mapping[K, V]) -> dict[K, V]:
+        return {**other, **self}
+
+    def __reduce__(self) -> tuple[type, tuple[dict[K, V]]]:
+        return Table, (self._entries,)
+
+    def __repr__(self) -> str:
+        return repr(self._entries)
+
+
+class Figure(NamedTuple):
+    """A printed number, the right side of `~`. Its digits say how finely it was rounded."""
+
+    value: Rational
+    text: str
 
 
 @dataclass(frozen=True)
@@ -45,7 +92,7 @@ class Claim:
     follows: tuple[str, ...] = ()
     symbols: tuple[str, ...] = ()
     assume: tuple[str, ...] = ()
-    define: Mapping[str, str] = field(default_factory=dict)  # abbreviations of this claim alone
+    define: Mapping[str, str] = field(default_factory=Table)  # abbreviations of this claim alone
     note: str = ""
     unchecked: str = ""  # why the equation cannot be made a claim; it then has no `says`
     other: str = ""  # the file, beside this one, in which `other(...)` is asked

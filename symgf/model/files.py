@@ -1,0 +1,50 @@
+"""Models from files: our own TOML, or SBML."""
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from symgf.catalogue import locate, paths_in
+from symgf.errors import InputError
+from symgf.model import limits
+from symgf.model.model import Model
+from symgf.model.reading.encoding import decode
+from symgf.model.reading.toml import read_toml
+from symgf.model.wording import some
+
+
+def load(source: str | Path, infected: str | Sequence[str] | None = None) -> Model:
+    """The model in a TOML or SBML file, or the catalogue's model of this name.
+
+    `infected` takes the place of the file's list of infected states, which an SBML file does not have.
+    """
+    path = locate(source)
+    if path.is_dir():
+        names = some(f"{source}/{each.stem if not Path(source).is_dir() else each.name}" for each in paths_in(path))
+        raise InputError(f"is a folder, and one model is needed; name one of {names}", str(source))
+    model = _read(path)
+    return model if infected is None else model.with_infected(infected)
+
+
+def load_all(source: str | Path) -> list[Model]:
+    """The model in a file, or those in a folder: by their `order` key, and then by name."""
+    return [_read(path) for path in paths_in(locate(source))]
+
+
+def _read(path: Path) -> Model:
+    try:
+        with path.open("rb") as file:
+            content = file.read(limits.SBML_BYTES + 1)
+        if len(content) > limits.SBML_BYTES:
+            raise limits.past(limits.SBML_BYTES, f"bytes in an SBML file, or {limits.FILE_BYTES:,} in a TOML file")
+        text = decode(content)
+        if text.lstrip().startswith("<") or path.suffix.lower() in (".xml", ".sbml"):
+            from symgf.model.sbml.reader import read_sbml
+
+            return Model._from_sheet(read_sbml(text), path)
+        if len(content) > limits.FILE_BYTES:
+            raise limits.past(limits.FILE_BYTES, "bytes in a model file")
+        return Model._from_sheet(read_toml(text), path)
+    except OSError as problem:
+        raise InputError(f"cannot be read: {problem.strerror}", str(path)) from None
+    except InputError as error:
+        raise error.at(str(path)) from None

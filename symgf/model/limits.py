@@ -1,0 +1,104 @@
+"""Limits on input. Each is checked before the work that it guards, so a refusal is quick."""
+
+from collections.abc import Callable, Sequence
+from math import log10
+
+from sympy import Add, Basic, Expr, Mul, Pow, Rational, S, binomial, exp, factorial, ff, gamma, log, rf
+
+from symgf.errors import InputError
+
+FILE_BYTES = 5_000_000
+SBML_BYTES = 20_000_000
+XML_DEPTH = 400
+FORMULA_CHARACTERS = 100_000
+NESTING = 50  # brackets, signs and powers inside one another, as typed
+DEPTH = 120  # levels of a formula once its abbreviations are written out
+SIZE = 200_000  # symbols and operations in one formula, written out
+WORK = 2_000_000  # symbols and operations read for one model or question
+FAMILY = 10_000  # members of one family, or terms of one sum
+STATES = 5_000
+TRANSITIONS = 20_000
+DIGITS = 4_000  # of any exact number
+EXPONENT = 1_000_000
+STATE_POWER = 100  # in a rate or a moment; also the order of a derivative
+BATCH = 10_000  # individuals that one transition makes or uses
+FACTORIAL = 1_000
+
+
+def past(limit: int, what: str, cure: str = "") -> InputError:
+    """The refusal for `what`, such as "members in a family"."""
+    return InputError(f"this is past the limit of {limit:,} {what}" + (f"; {cure}" if cure else ""))
+
+
+def digits(number: Rational) -> float:
+    return log10(max(abs(number.p), number.q))
+
+
+def check_number(expr: Basic) -> None:
+    """Refuse a product or sum whose numeric part has grown too long."""
+    for term in Add.make_args(expr):
+        first = Mul.make_args(term)[0]
+        if first.is_Rational and digits(first) > DIGITS:
+            raise past(DIGITS, "digits in a number")
+
+
+def check_power(base: Expr, exponent: Expr) -> None:
+    """Refuse a power before sympy works out its digits, as it does for 9^9^9 and (2*x)^(10^9)."""
+    if base is S.Exp1:
+        check_call(exp, [exponent])
+        return
+    whole = exponent.as_coeff_Add()[0]
+    if not whole.is_Rational:
+        return
+    for factor in Mul.make_args(base):
+        root, inner = factor.as_base_exp()
+        size = abs(whole * inner) if inner.is_Rational else abs(whole)
+        if size > EXPONENT or whole.q > 10**30:
+            raise past(EXPONENT, "for a power") if size > EXPONENT else past(30, "digits in a fractional power")
+        if root.is_number and float(size) * max(map(digits, root.atoms(Rational)), default=0) > DIGITS:
+            raise past(DIGITS, "digits in a number", "the power is too large")
+
+
+def check_call(function: object, arguments: Sequence[Expr]) -> None:
+    """Refuse a function whose exact value sympy would try to write down in full."""
+    if function is exp:
+        for term in Add.make_args(arguments[0]):
+            multiple, rest = term.as_coeff_Mul()
+            for logarithm in rest.atoms(log):
+                check_power(logarithm.args[0], multiple)
+    if function in (factorial, gamma, binomial, rf, ff):
+        count = arguments[-1]
+        if function is binomial and all(argument.is_Integer for argument in arguments) and arguments[0] >= 0:
+            count = min(count, arguments[0] - count)
+        if count.is_Rational and abs(count) > FACTORIAL:
+            raise past(FACTORIAL, "factors in a factorial")
+        if len(arguments) == 2 and count.is_Integer and arguments[0].is_Rational:
+            check_power(arguments[0], count)
+
+
+def measure(expr: Basic, known: dict[int, tuple[int, int, Basic]]) -> tuple[int, int]:
+    """The size and depth of a formula written out in full, in time linear in its shared parts. Refuses a vast one."""
+    if not expr.args:
+        return 1, 1
+    if id(expr) not in known:
+        parts = [measure(argument, known) for argument in expr.args]
+        size, depth = 1 + sum(size for size, _ in parts), 1 + max(depth for _, depth in parts)
+        if size > SIZE:
+            raise past(SIZE, "symbols in a formula with its abbreviations written out")
+        if depth > DEPTH:
+            raise past(DEPTH, "levels of nesting in a formula with its abbreviations written out")
+        known[id(expr)] = size, depth, expr  # holding `expr` keeps its id from being used again
+    return known[id(expr)][:2]
+
+
+def rebuild(expr: Basic, swap: Callable[[Basic], Basic | None]) -> Basic:
+    """Like `xreplace`, with `swap` giving a part's replacement or None, and with the limits on numbers kept."""
+    if (other := swap(expr)) is not None:
+        return other
+    arguments = [rebuild(argument, swap) for argument in expr.args]
+    if all(new is old for new, old in zip(arguments, expr.args, strict=True)):
+        return expr
+    if isinstance(expr, Pow):
+        check_power(*arguments)
+    check_call(expr.func, arguments)
+    return expr.func(*arguments)

@@ -1,0 +1,304 @@
+"""A population model: states, transitions with their rates, and what goes with them."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cached_property
+from pathlib import Path
+from typing import Any, NoReturn, Self
+
+from sympy import Basic, Expr, Function, Symbol
+from sympy.core.function import AppliedUndef, UndefinedFunction
+from sympy.core.relational import Relational
+
+from symgf.model.notation.scope import Definition, Scope
+from symgf.model.notation.syntax import Node
+from symgf.model.parts import Claim, Figure, Law, Table, Transition
+from symgf.model.question import Question
+from symgf.model.reading import statements, tables
+from symgf.model.reading.assembly import assemble, symbols_of
+from symgf.model.reading.names import first_free
+from symgf.model.reading.sheet import Sheet, entries
+from symgf.model.text import transition_text
+
+# What makes two models the same. Where a model came from, and what was said while reading it, do not.
+_CONTENT = (
+    "states", "transitions", "definitions", "written_definitions", "initial", "has_initial", "values", "assumptions",
+    "infected", "new_infections", "dfe", "odes", "stochastic_caveat", "deterministic_only", "meaning", "claims",
+    "title", "source", "about", "order", "report", "show", "z", "n",
+)  # fmt: skip
+_STORED = (*_CONTENT, "age", "name", "path", "warnings", "_clocks", "_declared", "_written_values")
+
+
+class Model:
+    """A list of transitions with rates. It cannot be changed once it is made.
+
+    The arguments are the keys of a model file. Formulas may be text or sympy expressions, and a transition may be a
+    tuple `(left, right, rate)`.
+
+    >>> model = Model("S -> I; beta*S*I/N \\n I -> S; gamma*I", infected=["I"], define={"N": "S + I"})
+    >>> model.states, model.transitions[0].rate
+    ((S, I), I*S*beta/(I + S))
+    """
+
+    states: tuple[Symbol, ...]  # in order of first appearance
+    transitions: tuple[Transition, ...]
+    definitions: Mapping[Symbol, Expr]  # abbreviations, written out
+    written_definitions: Mapping[Basic, Expr]  # as written; a function's key is like C(T)
+    initial: Mapping[Symbol, Expr | Law]  # for every state
+    has_initial: bool
+    values: Mapping[Symbol, Expr]
+    assumptions: tuple[Relational, ...]
+    infected: tuple[Symbol, ...]
+    new_infections: tuple[str, ...] | None
+    dfe: Mapping[Symbol, Expr]
+    odes: Mapping[Symbol, Expr]  # empty unless the model was given as ODEs
+    stochastic_caveat: str  # a condition that stochastic answers carry
+    deterministic_only: str  # why stochastic questions are refused, if they are
+    meaning: Mapping[Symbol, str]
+    claims: tuple[Claim, ...]
+    title: str
+    source: str
+    about: str
+    order: int | None
+    report: Mapping[str, str]
+    show: tuple[str, ...]
+    age: Any
+    name: str
+    path: Path | None
+    warnings: tuple[str, ...]
+    z: Symbol  # the PGF's variable
+    n: Symbol  # the count in prob(X=n)
+    _clocks: tuple[str, ...]
+    _declared: tuple[str, ...]
+    _written_values: Mapping[str, Definition]
+    _memo: dict[Any, Any]
+
+    def __init__(
+        self,
+        transitions: str | Sequence[Any] | None = None,
+        *,
+        odes: Mapping[Any, Any] | None = None,
+        define: Mapping[Any, Any] | None = None,
+        initial: Mapping[Any, Any] | None = None,
+        values: Mapping[Any, Any] | None = None,
+        assume: str | Sequence[Any] | None = None,
+        infected: str | Sequence[Any] | None = None,
+        new_infections: str | Sequence[str] | None = None,
+        dfe: Mapping[Any, Any] | None = None,
+        functions: Sequence[Any] | None = None,
+        age: Mapping[str, Any] | None = None,
+        meaning: Mapping[Any, str] | None = None,
+        claims: Sequence[Any] | None = None,
+        show: Sequence[str] | None = None,
+        deterministic_only: str = "",
+        title: str = "",
+        source: str = "",
+        about: str = "",
+    ) -> None:
+        given = {key: value for key, value in locals().items() if key != "self"}
+        given["claim"] = given.pop("claims")
+        if isinstance(initial, Mapping):
+            given["initial"] = {key: {"pgf": x.pgf} if isinstance(x, Law) else x for key, x in initial.items()}
+        self._read(Sheet(given), None)
+
+    @classmethod
+    def _from_sheet(cls, sheet: Sheet, path: Path | None) -> Self:
+        model = cls.__new__(cls)
+        model._read(sheet, path)
+        return model
+
+    def _read(self, sheet: Sheet, path: Path | None) -> None:
+        from symgf.model.reading.warnings import likely_slips
+
+        self._store(assemble(sheet) | {"name": path.stem if path else "model", "path": path})
+        self._store({"n": first_free("nmkj", self._taken | {self.z.name})})
+        self._store({"assumptions": tables.read_assumptions(sheet, self._scope())})
+        self._store({"values": tables.work_out_values(self._written_values, self._scope())})
+        for message, line in likely_slips(self):
+            sheet.warn(message, line)
+        self._store({"warnings": tuple(dict.fromkeys(sheet.warnings))})
+
+    def _store(self, attributes: Mapping[str, Any]) -> None:
+        for key, value in attributes.items():
+            if key not in _STORED:
+                raise TypeError(f"a model has no attribute {key!r} to replace")
+            frozen = Table(value) if isinstance(value, dict) else tuple(value) if isinstance(value, list) else value
+            self.__dict__[key] = frozen
+        self.__dict__.setdefault("_memo", {})
+
+    def _formulas(self) -> list[Expr]:
+        starts = (start.pgf if isinstance(start, Law) else start for start in self.initial.values())
+        return [*(transition.rate for transition in self.transitions), *starts, *self.dfe.values()]
+
+    @cached_property
+    def parameters(self) -> tuple[Symbol, ...]:
+        """Every name in the rates, the start and the disease-free state that is not a state or time."""
+        found = symbols_of(self._formulas()) + sorted(getattr(self.age, "parameters", ()), key=str)
+        others = {*self.states, self.z, *map(Symbol, self._clocks)}
+        return tuple(symbol for symbol in dict.fromkeys(found) if symbol not in others)
+
+    @cached_property
+    def functions(self) -> tuple[UndefinedFunction, ...]:
+        """The unknown functions, such as mu in mu(t)."""
+        return tuple(map(Function, self._usual_arguments))
+
+    @cached_property
+    def _usual_arguments(self) -> dict[str, tuple[str, ...]]:
+        usual: dict[str, tuple[str, ...]] = dict.fromkeys(self._declared, ())
+        formulas = [*self._formulas(), *self.definitions.values()]
+        for call in sorted({call for formula in formulas for call in formula.atoms(AppliedUndef)}, key=str):
+            arguments = tuple(map(str, call.args))
+            usual[call.name] = arguments if set(arguments) <= set(self._clocks) else usual.get(call.name, ())
+        return {name: arguments for name, arguments in usual.items() if name not in ("inverse", "det", "trace")}
+
+    @cached_property
+    def _taken(self) -> frozenset[str]:
+        names = {part.name for part in (*self.states, *self.parameters, *self.written_definitions)}
+        return frozenset({*names, *self._usual_arguments, *self._clocks})
+
+    @cached_property
+    def _scope_names(self) -> frozenset[str]:
+        """The names that a question may use besides states, abbreviations and functions."""
+        defined = [body.free_symbols - set(key.args) for key, body in self.written_definitions.items()]
+        inside = [part for symbols in defined for symbol in symbols for part in statements.names_in(symbol)]
+        joint = [*self._one_each(self.z, "zsuw", self.states), *self._one_each(self.n, "nmkj", self.states)]
+        return frozenset(
+            symbol.name
+            for symbol in (*self.parameters, *inside, self.z, self.n, *joint)
+            if not isinstance(symbol, Question)
+        )
+
+    @cached_property
+    def _all_names(self) -> frozenset[str]:
+        return self._taken | self._scope_names
+
+    def _scope(self) -> Scope:
+        definitions = {
+            key.name: Definition(Node("sympy", body), tuple(map(str, key.args)) if key.args else None)
+            for key, body in self.written_definitions.items()
+        }
+        return Scope(
+            states={state.name: state for state in self.states},
+            definitions=definitions,
+            functions=dict(self._usual_arguments),
+            clocks=self._clocks,
+            names=set(self._scope_names) - set(definitions) - set(self._clocks),
+            starts=self.initial,
+            expanded={name.name: full for name, full in self.definitions.items()},
+        )
+
+    def pgf_variables(self, states: Sequence[Symbol]) -> tuple[Symbol, ...]:
+        """`z` for one state; `z_X`, `z_Y`, ... for several."""
+        return (self.z,) if len(states) == 1 else self._one_each(self.z, "zsuw", states)
+
+    def count_variables(self, states: Sequence[Symbol]) -> tuple[Symbol, ...]:
+        """`n` for one state; `n_X`, `n_Y`, ... for several."""
+        return (self.n,) if len(states) == 1 else self._one_each(self.n, "nmkj", states)
+
+    def _one_each(self, own: Symbol, letters: str, states: Sequence[Symbol]) -> tuple[Symbol, ...]:
+        stems = [own.name, *letters[letters.find(own.name) + 1 :], *(own.name * k for k in range(2, 9))]
+        stem = next(
+            (x for x in stems if all(f"{x}_{state.name}" not in self._taken for state in self.states)), own.name
+        )
+        return tuple(Symbol(f"{stem}_{state.name}") for state in states)
+
+    def fresh(self, *wanted: str, avoid: Iterable[Symbol | str] = ()) -> Symbol:
+        """The first of the wanted names that the model does not use, or else a numbered one."""
+        return first_free(wanted, self._all_names | {str(name) for name in avoid})
+
+    def replace(self, **attributes: Any) -> Self:
+        """A model like this one but for these attributes, which are taken as they are."""
+        model = type(self).__new__(type(self))
+        if "values" in attributes:
+            numbers = {x.name: Definition(Node("sympy", value)) for x, value in attributes["values"].items()}
+            attributes.setdefault("_written_values", numbers)
+        model._store({**self.__getstate__(), **attributes})
+        return model
+
+    def with_values(self, values: Mapping[Any, Any]) -> Self:
+        """The model with these entries added to `[values]`. Values that are formulas in them follow."""
+        scope = self._scope()
+        given = tables.written_values(entries(Sheet({"values": values}), "values"), scope)
+        statements.check_settable(given, self._written_values, scope)
+        written = {**self._written_values, **given}
+        return self.replace(values=tables.work_out_values(written, scope), _written_values=written)
+
+    def with_infected(self, states: str | Sequence[Any]) -> Self:
+        """The model with these as its infected states: a list, or text such as "E, I"."""
+        return self.replace(infected=tables.read_infected(Sheet({"": states}).items(""), self._scope()))
+
+    def specialise(self, substitutions: Mapping[Symbol, Expr]) -> "Model":
+        """The model with parameters replaced by expressions, all at once. It keeps its states and its z and n."""
+        from symgf.model.special import specialised
+
+        key = ("specialise", Table(substitutions))
+        if key not in self._memo:
+            self._memo[key] = specialised(self, substitutions) if substitutions else self
+        special: Model = self._memo[key]
+        return special
+
+    def parse(
+        self,
+        text: str | Basic,
+        *,
+        symbols: Iterable[Symbol | str] = (),
+        define: Mapping[str, str] | None = None,
+        states: Iterable[Symbol | str] = (),
+        expand: bool = True,
+        evaluate: bool = True,
+    ) -> Basic:
+        """A question, expression or condition in this model's names.
+
+        `symbols`, `define` and `states` add names for this text alone; a symbol written "f(x)" is a function. With
+        `expand=False` abbreviations stay, and with `evaluate=False` so do the order and form of the terms.
+        """
+        scope = statements.widen(self._scope(), symbols, define or {}, states)
+        return statements.read_formula(text, scope, expand=expand, evaluate=evaluate)
+
+    def parse_relation(
+        self,
+        text: str,
+        *,
+        symbols: Iterable[Symbol | str] = (),
+        define: Mapping[str, str] | None = None,
+        states: Iterable[Symbol | str] = (),
+        expand: bool = True,
+        evaluate: bool = True,
+    ) -> tuple[Basic, str, Basic | Figure]:
+        """The left side, sign and right side of one relation. The right side of `~` is a `Figure`."""
+        scope = statements.widen(self._scope(), symbols, define or {}, states)
+        return statements.read_relation(text, scope, expand=expand, evaluate=evaluate)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: self.__dict__[key] for key in _STORED}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self._store(state)
+
+    def __setattr__(self, name: str, value: object) -> NoReturn:
+        raise AttributeError("a model cannot be changed; make a new one")
+
+    def __delattr__(self, name: str) -> NoReturn:
+        raise AttributeError("a model cannot be changed; make a new one")
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Model):
+            return NotImplemented
+        return self is other or all(getattr(self, key) == getattr(other, key) for key in (*_CONTENT, "age"))
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.states, self.transitions, self.initial, self.values, self.assumptions))
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __str__(self) -> str:
+        return "\n".join(map(transition_text, self.transitions))
+
+    def __repr__(self) -> str:
+        return f"<Model {self.title or self.name!r}: {len(self.states)} states, {len(self.transitions)} transitions>"
+
+    def _repr_markdown_(self) -> str:
+        from symgf.model.notebook import model_markdown
+
+        return model_markdown(self)

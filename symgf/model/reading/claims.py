@@ -1,0 +1,66 @@
+"""The `[[claim]]` tables. Their formulas stay text: an audit parses them, in the scope of the finished model."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, fields
+
+from symgf.errors import InputError
+from symgf.model.parts import Claim, Table
+from symgf.model.reading.sheet import Sheet, as_text, describe, known_keys
+from symgf.model.wording import quote, suggest
+
+_KEYS = [field.name for field in fields(Claim) if field.name != "line"]
+
+
+def read_claims(sheet: Sheet) -> tuple[Claim, ...]:
+    given = sheet.data.get("claim") or []
+    given = list(given) if isinstance(given, list | tuple) else [given]
+    claims: dict[str, Claim] = {}
+    for number, table in enumerate(given):
+        if isinstance(table, Claim):
+            table = {key: value for key, value in asdict(table).items() if key != "line"}
+        table = {"says": table} if isinstance(table, str) else table
+        if not isinstance(table, Mapping):
+            raise InputError(f"a claim is a [[claim]] table, not {describe(table)}", line=sheet.line("claim", number))
+        given[number] = known_keys(table, _KEYS, sheet, "claim", number)
+        claim = _read(Sheet({"claim": given}, sheet.lines), number, claims)
+        claims[claim.ref] = claim
+    return tuple(claims.values())
+
+
+def _read(sheet: Sheet, number: int, earlier: Mapping[str, Claim]) -> Claim:
+    here = ("claim", number)
+    ref = sheet.text(*here, "ref") or str(number + 1)
+    says, unchecked = sheet.texts(*here, "says"), sheet.text(*here, "unchecked")
+    follows, cell = sheet.texts(*here, "follows"), sheet.texts(*here, "cell")
+
+    def refuse(key: str, cause: str) -> InputError:
+        return InputError(f"claim {quote(ref)} {cause}", line=sheet.line(*here, key))
+
+    if ref in earlier:
+        raise refuse("ref", "has the ref of an earlier claim; tell them apart, as in '3.2a' and '3.2b'")
+    if bool(says) == bool(unchecked):
+        raise refuse("says", "needs either 'says', with its equation, or 'unchecked', with the reason why it has none")
+    for cause in follows:
+        if cause not in earlier:
+            raise refuse("follows", f"follows {quote(cause)}, which is no earlier claim's ref{suggest(cause, earlier)}")
+    if cell and len(cell) != 3:
+        raise refuse("cell", "has a 'cell' that is not [table, row, column]")
+    readings = tuple(
+        tuple(as_text(each, "readings", line) for each in (item if isinstance(item, list | tuple) else [item]))
+        for item, line in sheet.items(*here, "readings")
+    )
+    line = sheet.line(*here, "define")
+    return Claim(
+        ref=ref,
+        says=says,
+        readings=readings,
+        follows=follows,
+        symbols=sheet.texts(*here, "symbols"),
+        assume=sheet.texts(*here, "assume"),
+        define=Table((str(key), as_text(body, key, line)) for key, body in sheet.table(*here, "define").items()),
+        note=sheet.text(*here, "note"),
+        unchecked=unchecked,
+        other=sheet.text(*here, "other"),
+        cell=cell,
+        line=sheet.line(*here, "says"),
+    )

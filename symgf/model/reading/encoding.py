@@ -1,0 +1,67 @@
+"""From the bytes of a file to its text, however an editor saved it."""
+
+import codecs
+import re
+
+from symgf.errors import InputError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8"),
+)
+_OTHER_FORMATS = {
+    b"PK\x03\x04": "a zip archive (such as .docx, .xlsx or .omex); take the model out of it",
+    b"\x1f\x8b": "compressed; unpack it first",
+    b"%PDF": "a PDF; name the model file instead",
+    b"{\\rtf": "rich text; save it as plain text",
+}
+
+
+def decode(content: bytes) -> str:
+    """The text, with every line ending in \\n. Without a mark it is UTF-8 or, failing that, Windows-1252."""
+    for start, kind in _OTHER_FORMATS.items():
+        if content.startswith(start):
+            raise InputError(f"the file is {kind}")
+    encoding = _marked(content)
+    try:
+        text = content.decode(encoding or "utf-8")
+    except UnicodeDecodeError as fault:
+        line = content.count(b"\n", 0, fault.start) + 1
+        if encoding:
+            raise InputError(
+                f"the file is marked as {encoding.upper()} but is not; save it as UTF-8", line=line
+            ) from None
+        text = _legacy(content, line)
+    except (LookupError, UnicodeError):
+        raise InputError(f"the encoding '{encoding}' is not known; save the file as UTF-8", line=1) from None
+    text = re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x00\x1a")
+    if "\x00" in text:
+        raise InputError("the file is not text; a model is a TOML or an SBML file")
+    return text
+
+
+def _marked(content: bytes) -> str | None:
+    """The encoding that a byte-order mark, the pattern of zero bytes or an XML declaration gives."""
+    for mark, encoding in _MARKS:
+        if content.startswith(mark):
+            return encoding
+    head = content[:200]
+    for zeros, others, encoding in ((head[1::2], head[::2], "utf-16-le"), (head[::2], head[1::2], "utf-16-be")):
+        if zeros.count(0) > len(zeros) / 2 and others.count(0) < len(others) / 4:
+            return encoding
+    declared = re.match(rb"\s*<\?xml[^>]*encoding\s*=\s*[\"']([\w.-]+)", head)
+    # A declaration that we could read byte by byte is not in UTF-16, whatever it says.
+    return declared[1].decode() if declared and not declared[1].lower().startswith(b"utf") else None
+
+
+def _legacy(content: bytes, line: int) -> str:
+    mixed = re.search(rb"[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\xbf]{2}", content)
+    try:
+        if not mixed:
+            return content.decode("cp1252")
+    except UnicodeDecodeError:
+        pass
+    raise InputError("the file is neither UTF-8 nor Windows-1252 throughout; save it as UTF-8", line=line)

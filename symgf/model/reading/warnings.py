@@ -1,0 +1,120 @@
+"""Likely slips that do not stop a model from being read."""
+
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+from sympy import Expr, Integer, Mul, S, Symbol
+
+from symgf.errors import InputError
+from symgf.model import limits
+from symgf.model.notation.functions import BUILT_IN
+from symgf.model.parts import Transition
+from symgf.model.text import arrow_text, to_text
+from symgf.model.wording import nearest, suggest
+
+if TYPE_CHECKING:
+    from symgf.model.model import Model
+
+Remark = tuple[str, int | None]
+
+
+def likely_slips(model: "Model") -> Iterator[Remark]:
+    yield from _run_together(model)
+    for transition in model.transitions:
+        if not transition.change:
+            yield f"'{arrow_text(transition)}' changes nothing", transition.line
+        elif not model.odes and not model.deterministic_only and (state := _overdrawn(transition)):
+            yield (
+                f"'{arrow_text(transition)}' can take {state} below zero, since its rate {to_text(transition.written)} "
+                f"does not vanish when {state} runs out; the rate is the whole rate of the event, not a rate constant",
+                transition.line,
+            )
+    yield from _values(model)
+
+
+def _run_together(model: "Model") -> Iterator[Remark]:
+    """A parameter such as SI or betaS, which is most likely a product."""
+    states = {state.name for state in model.states}
+    names = states | {symbol.name for symbol in (*model.parameters, *model.definitions)}
+    names |= set(
+        [
+            "alpha",
+            "beta",
+            "gamma",
+            "delta",
+            "epsilon",
+            "lambda",
+            "mu",
+            "nu",
+            "sigma",
+            "omega",
+            "rho",
+            "theta",
+            "kappa",
+            "tau",
+            "phi",
+        ]
+    )
+    for parameter in model.parameters:
+        name = parameter.name
+        if parameter in model.values or parameter in model.meaning or len(name) > 30:
+            continue
+        line = (
+            next((each.line for each in model.transitions if parameter in each.rate.free_symbols), None)
+            if name[-1] in states or name.lower() == "pi" or len(name) > 2
+            else None
+        )
+        if (pieces := _pieces(name, names - {name})) and states & set(pieces):
+            yield f"'{name}' is read as one parameter; for the product write {'*'.join(pieces)}", line
+        elif name == "pi" and model.values:
+            yield "'pi' is a parameter here, and has no value; for the number write acos(-1), or give it a value", line
+        elif len(name) > 2 and name.lower() in BUILT_IN and name not in BUILT_IN and name.lower() != "gamma":
+            yield f"'{name}' is read as a parameter; the function is '{name.lower()}'", line
+
+
+def _pieces(name: str, known: set[str]) -> list[str]:
+    endings: dict[int, list[str]] = {0: []}
+    for end in range(1, len(name) + 1):
+        start = next((start for start in endings if name[start:end] in known), None)
+        if start is not None:
+            endings[end] = [*endings[start], name[start:end]]
+    return endings.get(len(name), [])
+
+
+def _overdrawn(transition: Transition) -> Symbol | None:
+    factors = Mul.make_args(transition.rate)
+    for state, step in transition.change.items():
+        if step < 0 and not (step == -1 and state in factors):
+            for count in range(min(-step, 3)):
+                rest = _at(transition.rate, {state: Integer(count)})
+                if rest not in (0, S.NaN, None):
+                    return state
+    return None
+
+
+def _values(model: "Model") -> Iterator[Remark]:
+    known = model._scope_names | {state.name for state in model.states}
+    known |= {name for claim in model.claims for name in claim.symbols}
+    used = {
+        part.text for _, value in model._written_values.items() for part in value.body.walk() if part.kind == "name"
+    }
+    unset = [parameter for parameter in model.parameters if parameter not in model.values]
+    for symbol in model.values:
+        line = model._written_values[symbol.name].line
+        if any(function.__name__ == symbol.name for function in model.functions):
+            yield f"'{symbol}' is an unknown function, so its value is not used; give it a formula in [define]", line
+        elif symbol in model.states and not model.has_initial:
+            yield f"'{symbol}' is a state; to start it at this value, put it under [initial]", line
+        elif symbol.name not in known | used | {"t"}:
+            cure = suggest(symbol.name, unset) if nearest(symbol.name, unset) else ""
+            yield f"'{symbol}' has a value but is not in the model{cure}", line
+    for assumption in model.assumptions:
+        if _at(assumption, model.values) is S.false:
+            yield f"the values break the assumption {to_text(assumption)}", None
+
+
+def _at(expr: Expr, point: Mapping[Symbol, Expr]) -> Expr | None:
+    try:
+        return limits.rebuild(expr, point.get)
+    except (InputError, TypeError, ValueError, ArithmeticError):
+        return None

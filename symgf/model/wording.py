@@ -1,0 +1,32 @@
+"""Pieces that messages about bad input share."""
+
+from collections.abc import Iterable
+
+
+def quote(text: object, width: int = 90) -> str:
+    """The user's own words, on one line, cut short if they are long, with control characters made visible."""
+    line = " ".join(str(text)[: 4 * width].split())
+    line = "".join(letter if letter.isprintable() else ascii(letter)[1:-1] for letter in line)
+    return f"'{line if len(line) <= width else line[: width - 3] + '...'}'"
+
+
+def nearest(word: str, known: Iterable[object]) -> str | None:
+    """The known name that `word` most likely stands for."""
+    from difflib import get_close_matches
+
+    by_case = {str(name).casefold(): str(name) for name in sorted(known, key=str)}
+    close = get_close_matches(word[:100].casefold(), by_case, n=1)
+    return by_case[close[0]] if close else None
+
+
+def suggest(word: str, known: Iterable[object], kind: str = "") -> str:
+    """The end of a message: the nearest known name or, failing that, the first few of this kind."""
+    names = [str(name) for name in known]
+    if close := nearest(word, names):
+        return f"; did you mean '{close}'?"
+    return f"; the {kind} are {some(names)}" if kind and names else ""
+
+
+def some(names: Iterable[object], most: int = 20) -> str:
+    words = [str(name) for name in names]
+    return ", ".join(words[:most]) + (", ..." if len(words) > most else "")
