@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 from sympy import Add, Basic, Expr, S, Symbol
 
-from symgf.algebra.rational import factor
+from symgf.algebra.rational import factor, is_identically_zero
 from symgf.algebra.solution import spell_out
 from symgf.errors import NoAnswer
 from symgf.model.memo import per_model
@@ -55,7 +55,8 @@ def lumped(model: Model) -> Lumped:
     for core in _independent(
         [c for c in cores if _is_compound(c)], [*shapes, *(c for c in cores if not _is_compound(c))]
     ):
-        short[core] = model.fresh(*_LETTERS, avoid=tuple(short.values()))
+        own = _own_name(model, core, names)
+        short[core] = model.fresh(*_LETTERS, avoid=tuple(short.values())) if own is None else own
     names |= {name: core for core, name in short.items()}
 
     def shortened(coefficient: Expr) -> Expr:
@@ -87,6 +88,15 @@ def _keep_abbreviations(model: Model) -> tuple[list[Expr], dict[Symbol, Basic]]:
     kept = {distinct[meaning]: meaning for meaning in _independent(list(distinct), used - set(candidates))}
     dropped = {name: meanings[name] for name in candidates if name not in kept}
     return [rate.xreplace(dropped) for rate in rates], kept
+
+
+def _own_name(model: Model, coefficient: Expr, names: Mapping[Symbol, Basic]) -> Symbol | None:
+    """The user's abbreviation for a coefficient, if there is one that the rates do not use already."""
+    spelt = spell_out(coefficient, names)
+    for name, meaning in model.definitions.items():
+        if name not in names and meaning.free_symbols == spelt.free_symbols and is_identically_zero(meaning - spelt):
+            return name
+    return None
 
 
 def _refactor(terms: dict[Expr, Expr], varying: tuple[Symbol, ...]) -> dict[Expr, Expr]:

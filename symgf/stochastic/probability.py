@@ -1,0 +1,203 @@
+"""Probabilities of counts, ranges and tails, from the generating function."""
+
+from collections.abc import Sequence
+from itertools import product
+
+from sympy import Add, And, Basic, Eq, Expr, Max, Min, Mul, Piecewise, S, Sum, Symbol, factorial, oo
+
+from symgf.algebra.budget import budget
+from symgf.algebra.domain import Domain, domain_of
+from symgf.algebra.rational import coefficients
+from symgf.algebra.solution import Certificate, Solution, weakest
+from symgf.errors import NoAnswer
+from symgf.model.memo import per_model
+from symgf.model.model import Model
+from symgf.model.parts import TIME
+from symgf.model.prose import Prose, listed, prose
+from symgf.model.question import ask, equals
+from symgf.model.steps import Step
+from symgf.stochastic.events import Span, Weights, read_events
+from symgf.stochastic.forms import Namer, monomial, shortest
+from symgf.stochastic.laws import independent, is_proper, open_names
+from symgf.stochastic.pde import unit
+from symgf.stochastic.pgf import pgf
+from symgf.stochastic.series import Series, taylor_coefficient
+
+_SECONDS = 6
+_MOST_TERMS = 200_000  # in nested sums with numbers for limits; past this a numeric method is quicker
+
+
+def probability(model: Model, events: Sequence[Basic], *, steady: bool = False) -> Solution:
+    """The chance that all the events hold at time t, or its limit as t → ∞."""
+    return _probability(model, tuple(events), steady)
+
+
+@per_model
+def _probability(model: Model, events: tuple[Basic, ...], steady: bool) -> Solution:
+    domain = domain_of(model)
+    ranges = read_events(model, events, domain)
+    states = tuple(state for state in model.states if any(state in dict(weights) for weights in ranges))
+    generating = pgf(model, states, steady=steady)
+    variables = model.pgf_variables(states)
+    bounds = set().union(*(event.free_symbols for event in events))
+    namer = Namer(
+        model, generating.names, bounds.union(*(e.atoms(Symbol) for s in generating.steps for e in s.equations))
+    )
+    G = open_names(generating.formula, variables, generating.names)
+    marks, steps = list(variables), list(generating.steps)
+    plain: list[Weights] = [((state, 1),) for state in states]
+    if set(ranges) != set(plain):
+        marks = [model.z] if len(ranges) == 1 else [namer.symbol("x", "y", "w") for _ in ranges]
+        change = {
+            z: monomial(marks, [dict(w).get(x, 0) for w in ranges]) for z, x in zip(variables, states, strict=True)
+        }
+        G = G.xreplace(change)
+        totals = [Add(*(weight * state for state, weight in weights)) for weights in ranges]
+        text = prose(
+            "Setting {} gives the generating function of {}.",
+            listed([equals(*pair) for pair in change.items()]),
+            listed(totals),
+        )
+        steps.append(Step("series", text))
+    else:
+        ranges = {weights: ranges[weights] for weights in plain}
+    reader = _Reader(namer, domain)
+    with budget(_SECONDS, "expanding the generating function"):
+        formula = reader.read(G, dict(zip(marks, ranges.values(), strict=True)))
+    question = ask("prob", *events, at={TIME: oo} if steady else None)
+    extinction = all(spans == [Span(1, S.Zero, S.Zero)] for spans in ranges.values())
+    text = _explain(ranges, marks, reader.certificate, extinction)
+    steps += [
+        *reader.steps,
+        Step("extinction" if extinction and steady else "prob", text, (equals(question, formula),)),
+    ]
+    certificate = weakest(generating.certificate, reader.certificate)
+    return Solution(formula, tuple(steps), generating.conditions, namer.names, certificate)
+
+
+def _explain(
+    ranges: dict[Weights, list[Span]], marks: list[Symbol], certificate: Certificate, extinction: bool
+) -> Prose:
+    spans = [span for found in ranges.values() for span in found]
+    if extinction:
+        return prose(
+            "The chance that nobody is there is the generating function at {}.", listed([equals(z, 0) for z in marks])
+        )
+    if len(spans) == len(marks) and all(span.low == span.high for span in spans):
+        text = prose(
+            "The probability is the coefficient of {} in the generating function.",
+            monomial(marks, [s.low for s in spans]),
+        )
+    elif any(span.sign < 0 for span in spans):
+        text = prose(
+            "Add up the coefficients of the counts that the event leaves out, and subtract them from the whole."
+        )
+    else:
+        text = prose("Add up the coefficients of the counts that the event allows.")
+    if certificate == "tested":
+        text += prose(
+            " It comes from multiplying the standard series of the factors, and was checked against the Taylor series."
+        )
+    return text
+
+
+class _Reader:
+    """Reads sums of coefficients off generating functions, and keeps the working."""
+
+    def __init__(self, namer: Namer, domain: Domain) -> None:
+        self.namer, self.domain = namer, domain
+        self._series: dict[tuple[Expr, Symbol], Series] = {}
+
+    @property
+    def steps(self) -> list[Step]:
+        return [step for series in self._series.values() for step in series.steps]
+
+    @property
+    def certificate(self) -> Certificate:
+        return weakest(*(series.certificate for series in self._series.values()))
+
+    def read(self, G: Expr, ranges: dict[Symbol, list[Span]]) -> Expr:
+        if isinstance(G, Piecewise):
+            return Piecewise(*((self.read(value, ranges), condition) for value, condition in G.args))
+        terms = []
+        for spans in product(*ranges.values()):
+            bounded = {z: span for z, span in zip(ranges, spans, strict=True) if span.high is not None}
+            if len(bounded) < len(ranges) and len(ranges) > 1 and not is_proper(self.namer.spell(G), ranges):
+                raise NoAnswer("part of the probability escapes to infinity, so the limit of this event is not known")
+            # A limit G that falls short of 1 has lost the rest to infinity, which every upper tail holds.
+            value = (
+                self._within(G.xreplace({z: S.One for z in ranges if z not in bounded}), bounded) if bounded else S.One
+            )
+            terms.append(Mul(*(span.sign for span in spans), value))
+        return Add(*terms)
+
+    def _within(self, G: Expr, spans: dict[Symbol, Span]) -> Expr:
+        if not G.has(*spans):
+            empty = And(*(Eq(span.low, 0) & (span.high >= 0) for span in spans.values()))
+            return self.domain.cases((G, empty), (S.Zero, True)) if G != 0 else G
+        if len(spans) == 1:
+            ((z, span),) = spans.items()
+            if (G, z) not in self._series:
+                self._series[G, z] = Series(G, z, self.namer, self.domain)
+            return self._add(self._series[G, z], span)
+        if all(span.high == 0 for span in spans.values()):
+            return taylor_coefficient(G, dict.fromkeys(spans, 0), self.domain)
+        if independent(G, list(spans)) and is_proper(self.namer.spell(G), spans):
+            return Mul(
+                *(self._within(G.xreplace({x: S.One for x in spans if x != z}), {z: span}) for z, span in spans.items())
+            )
+        if all(span.low == span.high for span in spans.values()):
+            found = _multinomial(G, {z: span.low for z, span in spans.items()}, self.domain)
+            if found is not None:
+                return found
+        if not all(span.low.is_Integer and span.high is not None and span.high.is_Integer for span in spans.values()):
+            raise NoAnswer("the joint series has no general term in closed form; ask for given counts")
+        grid = [range(int(span.low), int(span.high or 0) + 1) for span in spans.values()]
+        cells = product(*(reversed(axis) for axis in grid))  # the dearest first, so that a refusal comes at once
+        return Add(*(taylor_coefficient(G, dict(zip(spans, cell, strict=True)), self.domain) for cell in cells))
+
+    def _add(self, series: Series, span: Span) -> Expr:
+        low, high = span.low, span.high
+        assert high is not None
+        if low.is_Integer and high.is_Integer and (low == high or high <= 2 or series.form is None):
+            self._afford(series, high, 1)
+            return Add(*(series.coefficient(S(k)) for k in reversed(range(int(low), int(high) + 1))))
+        if low == high:
+            return series.coefficient(low)
+        if isinstance(low, Max) and high in low.args:  # one count, which may be negative
+            return self.domain.cases((series.coefficient(high), high >= 0), (S.Zero, True))
+        self._afford(series, high, high - low)
+        n = self.namer.model.n
+        index = self.namer.symbol("m", "r") if (low + high).has(n) else n
+        value = Sum(series.coefficient(index), (index, low, high))
+        return (
+            value
+            if low == 0 and self.domain.is_nonnegative(high + 1)
+            else self.domain.cases((value, high >= low), (S.Zero, True))
+        )
+
+    def _afford(self, series: Series, high: Expr, width: Expr) -> None:
+        if high.is_Integer and high > 10 and series.form is not None:
+            sums = series.coefficient(self.namer.model.n).atoms(Sum)
+            work = S(width)
+            for part in sums:
+                caps = [end for end in part.limits[0][2].args if end.is_Integer and isinstance(part.limits[0][2], Min)]
+                work *= min([high, *caps])
+            if work.is_Integer and work > _MOST_TERMS:
+                raise NoAnswer(f"the closed form is a sum of more than {_MOST_TERMS:,} terms")
+
+
+def _multinomial(G: Expr, counts: dict[Symbol, Expr], domain: Domain) -> Expr | None:
+    """A coefficient of (q_0 + Σ q z)^m, by the multinomial theorem."""
+    base, trials = G.as_base_exp()
+    terms = coefficients(base, list(counts)) if not trials.has(*counts) else None
+    if terms is None or any(sum(powers) > 1 for powers in terms):
+        return None
+    chances = [shortest(terms.get(unit(len(counts), i), S.Zero)) for i in range(len(counts))]
+    others, elsewhere = trials - Add(*counts.values()), shortest(terms.get((0,) * len(counts), S.Zero))
+    if others.is_negative:
+        return S.Zero
+    value = Mul(factorial(trials), *(q**k / factorial(k) for q, k in zip(chances, counts.values(), strict=True)))
+    if elsewhere == 0:
+        return domain.cases((value, Eq(others, 0)), (S.Zero, True))
+    return domain.cases((value * elsewhere**others / factorial(others), others >= 0), (S.Zero, True))

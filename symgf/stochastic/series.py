@@ -1,0 +1,179 @@
+"""Probabilities as coefficients of a generating function, checked against its Taylor series."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import mpmath
+from sympy import Eq, Expr, Integral, Mod, Mul, Piecewise, Pow, Rational, S, Symbol, factorial, floor
+from sympy.core.function import AppliedUndef
+
+from symgf.algebra.domain import Domain
+from symgf.algebra.precise import evaluate
+from symgf.algebra.rational import is_identically_zero
+from symgf.algebra.solution import Certificate
+from symgf.algebra.tidy import merge_exponentials
+from symgf.errors import NoAnswer
+from symgf.model.prose import prose
+from symgf.model.steps import Step
+from symgf.stochastic.forms import Namer, derivative, inside_powers, is_negative_looking, shortest, without_zero_powers
+from symgf.stochastic.parts import Decomposition, Part, add_up, decompose
+
+_MOST_DERIVATIVES = 6
+_MOST_PARTS = 5
+_CHECKED = 5  # coefficients compared with the series
+_STEP_DIGITS = 20
+
+
+class Series:
+    """The coefficients of a generating function in one variable."""
+
+    def __init__(self, G: Expr, z: Symbol, namer: Namer, domain: Domain) -> None:
+        self.G, self.z, self.namer, self.domain = G, z, namer, domain
+        self.steps: list[Step] = []
+        self.certificate: Certificate = "derived"
+
+    @cached_property
+    def form(self) -> Decomposition | None:
+        found = decompose(self.G, self.z)
+        return found if found and len(found.parts) <= _MOST_PARTS else None
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        """The parts with short names for their parameters, those that take steps of one last."""
+        assert self.form is not None
+        known: dict[Expr, Expr] = {}
+        strides = {part.stride for part in self.form.parts}
+
+        def named(meaning: Expr, letters: tuple[str, ...], stride: int) -> Expr:
+            if meaning not in known:
+                letters = tuple(f"{letter}_{stride}" for letter in letters) if len(strides) > 1 else letters
+                known[meaning] = self.namer.name(meaning, *letters, longer_than=6)
+            return known[meaning]
+
+        parts = [
+            replace(
+                part,
+                **{field: named(getattr(part, field), letters, part.stride) for field, letters in part.letters.items()},
+            )
+            for part in sorted(self.form.parts, key=lambda part: -part.stride)
+        ]
+        if definitions := self.namer.introduce():
+            product = self.z**self.form.shift * Mul(*(part.generating(self.z**part.stride) for part in parts))
+            text = prose("With short names, the generating function takes the standard form {}, where", product)
+            self.steps.append(Step("series", text, definitions))
+        return parts
+
+    @cached_property
+    def indices(self) -> list[Symbol]:
+        return [self.namer.symbol("j", "k", "l", "h", "g") for _ in range(2 * len(self.parts))]
+
+    def coefficient(self, n: Expr) -> Expr:
+        """The coefficient of z^n, for a whole number n or a symbol."""
+        if n == 0 and not (self.form and self.form.shift != 0):
+            return taylor_coefficient(self.G, {self.z: 0}, self.domain)
+        if self.form is None:
+            if not n.is_Integer:
+                raise NoAnswer(
+                    "the generating function's series has no general term in closed form; ask for a given count"
+                )
+            return taylor_coefficient(self.G, {self.z: int(n)}, self.domain)
+        shift = self.form.shift
+        if not self.parts:
+            return self.domain.cases((S.One, Eq(n, shift)), (S.Zero, True))
+        if n == 0 and not shift.is_number:
+            return self.domain.cases((self._beyond_shift(n), Eq(shift, 0)), (S.Zero, True))
+        if (n - shift).is_negative:
+            return S.Zero
+        self._check(n - shift)
+        value = self._beyond_shift(n - shift)
+        return value if shift == 0 else self.domain.cases((value, n >= shift), (S.Zero, True))
+
+    def _beyond_shift(self, n: Expr) -> Expr:
+        front = merge_exponentials(Mul(*(part.front for part in self.parts)))
+        return front * self._convolve(self.parts, n, self.indices)
+
+    def _convolve(self, parts: Sequence[Part], n: Expr, indices: Sequence[Symbol]) -> Expr:
+        first, *rest = parts
+        index, inner, *others = indices if rest else (indices[0], indices[0])
+        if rest:
+            last = n // first.stride if n.is_Integer else floor(n / first.stride) if first.stride > 1 else n
+            most = first.most if first.most is not None and self._is_whole(first.most) else None
+            return add_up(
+                lambda j: first.term(j, inner) * self._convolve(rest, n - first.stride * j, others), index, last, most
+            )
+        if first.stride == 1:
+            return first.term(n, inner)
+        if n.is_Integer:
+            return S.Zero if n % first.stride else first.term(n / first.stride, inner)
+        return Piecewise(
+            (first.term(n / first.stride, inner), Eq(Mod(n, first.stride, evaluate=False), 0, evaluate=False)),
+            (0, True),
+        )
+
+    def _is_whole(self, count: Expr) -> bool:
+        return bool(count.is_Integer or count in self.domain.integers)
+
+    def _check(self, n: Expr) -> None:
+        """Compare the formula with the series itself, at seeded values of the parameters."""
+        assert self.form is not None
+        k = self.namer.model.n
+        if n.is_Integer and n < _CHECKED:
+            formula, orders = self._beyond_shift(n), [int(n)]
+        else:
+            formula, orders = self._beyond_shift(k), list(range(_CHECKED))
+        G, formula, shift = (self.namer.spell(part) for part in (self.G, formula, self.form.shift))
+        # What is left standing does not hold z, so any number can stand for it.
+        standing = sorted(G.atoms(Integral, AppliedUndef), key=str)
+        numbers = {part: Rational(2 + i, 7 + 2 * i) for i, part in enumerate(standing)}
+        G, formula = G.xreplace(numbers), formula.xreplace(numbers)
+        passed = 0
+        for point in self.domain.points((G.free_symbols | formula.free_symbols) - {self.z, k}, 8)[::-1] or [{}]:
+            try:
+                series = _taylor_numbers(G / self.z**shift, self.z, point, max(orders) + 1)
+                values = [evaluate(formula, {**point, k: order}, 20) for order in orders]
+            except NoAnswer:
+                continue
+            for order, value in zip(orders, values, strict=True):
+                if abs(value - series[order]) > 1e-12 * (abs(value) + abs(series[0])):
+                    raise NoAnswer("the formula for the probabilities could not be certified, so it is withheld")
+            if (passed := passed + 1) == 2:
+                break
+        if not passed:
+            raise NoAnswer("the formula for the probabilities could not be certified, so it is withheld")
+        self.certificate = "tested"
+
+
+def _taylor_numbers(G: Expr, z: Symbol, point: Mapping[Symbol, Expr], count: int) -> list[mpmath.mpf]:
+    """The first Taylor coefficients, by interpolation at points very close to 0."""
+    size = count + 2
+    digits = _STEP_DIGITS * (size + 1)
+    with mpmath.workdps(digits):
+        step = mpmath.mpf(10) ** -_STEP_DIGITS
+        values = [evaluate(G, {**point, z: Rational(j + 1, 10**_STEP_DIGITS)}, digits) for j in range(size)]
+        powers = mpmath.matrix([[(j + 1) ** k for k in range(size)] for j in range(size)])
+        scaled = mpmath.lu_solve(powers, mpmath.matrix(values))
+        return [scaled[k] / step**k for k in range(count)]
+
+
+def taylor_coefficient(G: Expr, orders: Mapping[Symbol, int], domain: Domain) -> Expr:
+    """The coefficient of Π z^k, by differentiating at the origin."""
+    if sum(orders.values()) > _MOST_DERIVATIVES:
+        raise NoAnswer(f"the probability needs more than {_MOST_DERIVATIVES} derivatives of the generating function")
+    origin = dict.fromkeys(orders, S.Zero)
+    if not any(orders.values()):
+        value = inside_powers(shortest, G.xreplace(origin))
+    else:
+        G = G.xreplace({z: S.Zero for z, k in orders.items() if not k})
+        for z, k in orders.items():
+            for _ in range(k):
+                G = derivative(G, z)
+            G = G / factorial(k)
+        value = G.xreplace(origin)
+        value = value.replace(
+            lambda part: part.is_Pow and part.base.is_Add, lambda part: shortest(part.base) ** part.exp
+        )
+    zeros = [part for part in value.atoms(Pow) if is_identically_zero(part.base)]
+    if value.has(S.NaN, S.ComplexInfinity) or any(is_negative_looking(p.exp) or p.exp.is_Add for p in zeros):
+        raise NoAnswer("the generating function's series cannot be read off at z = 0 for a symbolic start")
+    return without_zero_powers(value, domain)
