@@ -1,0 +1,144 @@
+"""Keeping formulas short: the briefer of two forms, short names for parts, and conditions on signs."""
+
+from collections.abc import Iterable, Mapping
+
+from sympy import Add, Basic, Expr, Mul, S, Symbol, count_ops
+
+from symgf.algebra.domain import Domain
+from symgf.algebra.rational import factor
+from symgf.algebra.solution import spell_out
+from symgf.model.model import Model
+from symgf.model.prose import Prose, listed
+from symgf.model.question import equals
+
+
+def shortest(*forms: Expr) -> Expr:
+    """Of equal expressions, the one with the fewest operations; the first where they tie."""
+    forms = tuple(dict.fromkeys(forms))
+    return forms[0] if len(forms) == 1 else min(forms, key=count_ops)
+
+
+def neat(expr: Expr) -> Expr:
+    """The expression as it is or factored, whichever is shorter."""
+    if all(part.is_Atom for part in expr.args):
+        return expr
+    return shortest(factored(expr), expr)
+
+
+def factored(expr: Expr) -> Expr:
+    """Factored, with `1 - p` for `-(p - 1)`, and the common parts of each long sum taken out."""
+    sign, parts = S.One, []
+    for part in Mul.make_args(factor(expr)):
+        base, power = part.as_base_exp()
+        if base.is_Add and power.is_Integer:
+            minus = sum(term.could_extract_minus_sign() for term in base.args)
+            if 2 * minus > len(base.args):
+                base, sign = -base, sign * (-1) ** power
+            part = _nested(base) ** power
+        parts.append(part)
+    if (sign * Mul(*parts).as_coeff_Mul()[0]).is_negative:
+        for i, part in enumerate(parts):
+            base, power = part.as_base_exp()
+            if base.is_Add and power.is_odd and any(term.could_extract_minus_sign() for term in base.args):
+                parts[i], sign = (-base) ** power, -sign
+                break
+    return Mul(sign, *parts)
+
+
+def _nested(total: Expr) -> Expr:
+    """Write `a*x + a*y + b` as `a*(x + y) + b`, and `a*b - c*d - c*e` as `a*b - c*(d + e)`, where that is shorter."""
+    terms = Add.make_args(total)
+    if not 2 < len(terms) <= 40:
+        return total
+    forms = [total]
+    gains = Add(*(term for term in terms if not term.could_extract_minus_sign()))
+    if gains != 0 and gains != total:
+        forms.append(Add(factored(gains), Mul(-1, *Mul.make_args(factored(gains - total)))))
+    counts = {s: sum(s in Mul.make_args(term) for term in terms) for s in sorted(total.free_symbols, key=str)}
+    common = max(counts, key=counts.__getitem__, default=None)
+    if common is not None and 1 < counts[common] < len(terms):
+        part = Add(*(term for term in terms if common in Mul.make_args(term)))
+        forms.append(factored(part) + factored(total - part))
+    return shortest(*forms)
+
+
+def written_size(expr: Basic, names: Mapping[Symbol, Basic]) -> int:
+    """How many nodes the expression would have with its short names spelt out, found without spelling them."""
+    sizes: dict[Basic, int] = {}
+
+    def size(part: Basic) -> int:
+        if part not in sizes:
+            sizes[part] = 1 + sum(map(size, part.args))
+        return sizes[part]
+
+    for name, meaning in names.items():
+        sizes[name] = size(meaning)
+    return size(expr)
+
+
+class Names(dict[Symbol, Basic]):
+    """Short names in the order in which they were given, none of which looks like a name of the model's."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__()
+        own = (*model.states, *model.parameters, *model.definitions, *model.functions)
+        self._stems = {str(name).split("_")[0] for name in own}
+        self._chosen: dict[tuple[str, ...], str] = {}
+
+    def symbol(self, letters: tuple[str, ...], label: object = "") -> Symbol:
+        """`letter_label`, with the first of the letters that the model leaves free."""
+        if letters not in self._chosen:
+            spare = (letters[0] * count for count in range(2, 3 + len(self._stems)))
+            self._chosen[letters] = next(s for s in (*letters, *spare) if s not in self._stems)
+            self._stems.add(self._chosen[letters])
+        return Symbol(f"{self._chosen[letters]}_{label}" if label != "" else self._chosen[letters])
+
+    def give(self, letters: tuple[str, ...], label: object, meaning: Expr) -> Expr:
+        """A name for the expression, unless it is as short as a name already."""
+        if meaning.is_Atom:
+            return meaning
+        name = self.symbol(letters, label)
+        self[name] = meaning
+        return name
+
+    def spell(self, expr: Basic) -> Basic:
+        return spell_out(expr, self)
+
+    @property
+    def equations(self) -> tuple[Basic, ...]:
+        return tuple(equals(name, meaning) for name, meaning in self.items())
+
+
+def undecided_part(expr: Expr, domain: Domain) -> Expr:
+    """An expression of the same sign, without the factors whose sign is known."""
+    kept = []
+    for part in Mul.make_args(factored(expr)):
+        base, power = part.as_base_exp()
+        if power.is_Integer:
+            part = base if power.is_odd else S.One
+        sign = domain.sign(part)
+        kept.append(part if sign is None else sign)
+    return Mul(*kept)
+
+
+def positive(expr: Expr) -> Basic:
+    """`expr > 0`, with the negative terms of a sum moved to the right."""
+    from sympy import Gt
+
+    losses = Add(*(term for term in Add.make_args(expr) if term.could_extract_minus_sign())) if expr.is_Add else S.Zero
+    return Gt(expr - losses, -losses, evaluate=False)
+
+
+def open_conditions(exprs: Iterable[Expr], domain: Domain) -> list[Basic]:
+    """What must hold, beyond the assumptions, for each of the expressions to be positive."""
+    found: list[Basic] = []
+    for expr in exprs:
+        if not domain.is_nonnegative(expr) and (part := undecided_part(expr, domain)).free_symbols:
+            found.append(positive(part))
+    return list(dict.fromkeys(found))
+
+
+def some(items: Iterable[Basic | Prose], most: int = 8) -> Prose:
+    """A list for a sentence, cut short where it would run on."""
+    entries: list[str | Basic | Prose] = list(items)
+    return listed(entries if len(entries) <= most else [*entries[: most - 2], f"{len(entries) - most + 2} more"])

@@ -1,0 +1,57 @@
+"""Mean-field equations that are linear, x' = A(t) x + b(t)."""
+
+from collections.abc import Sequence
+
+from sympy import Expr, S, Symbol
+
+from symgf.algebra.linear import Flow, LinearSystem, limit_of
+from symgf.algebra.rational import coefficients
+from symgf.algebra.solution import Solution
+from symgf.algebra.tidy import tidy
+from symgf.deterministic.paths.problem import Problem
+from symgf.errors import NoAnswer
+from symgf.model.parts import TIME
+from symgf.model.prose import prose
+from symgf.model.steps import Step
+
+
+def affine(expr: Expr, states: Sequence[Symbol]) -> tuple[dict[int, Expr], Expr] | None:
+    """The weight of each state, by its place, and the constant term; None if the expression is not of that form."""
+    held = [state for state in states if state in expr.free_symbols]
+    terms = coefficients(expr, held) if held else {(): expr}
+    if terms is None or any(sum(powers) > 1 for powers in terms):
+        return None
+    weights = {states.index(held[powers.index(1)]): weight for powers, weight in terms.items() if any(powers)}
+    return weights, terms.get((0,) * len(held), S.Zero)
+
+
+class Linear:
+    def matches(self, problem: Problem) -> bool:
+        return all(affine(side, list(problem.field)) is not None for side in problem.field.values())
+
+    def solve(self, problem: Problem, *, steady: bool) -> Solution:
+        states = list(problem.field)
+        if not states:
+            if steady and problem.quantity.has(TIME):
+                raise NoAnswer("the expression itself changes with time")
+            return Solution(problem.quantity)
+        parts = [affine(side, states) or ({}, S.Zero) for side in problem.field.values()]
+        whole = affine(problem.quantity, states)
+        held = [i for i, state in enumerate(states) if state in problem.quantity.free_symbols]
+        outputs = (whole[0],) if whole else tuple({i: S.One} for i in held)
+        rows, forcing = zip(*parts, strict=True)
+        system = LinearSystem(rows, forcing, tuple(problem.start[state] for state in states), outputs)
+        step = Step("trajectory", prose("These equations are linear, so they are solved one block after another."))
+        if steady:
+            if whole is None or whole[1].has(TIME):
+                raise NoAnswer(
+                    "the limit of an expression that is not linear in the states must be taken from its formula"
+                )
+            positive = all(map(problem.domain.is_nonnegative, whole[0].values()))
+            value, certificate = limit_of(system, problem.domain, nonnegative=positive)
+            return Solution(value + whole[1], (step,), certificate=certificate)
+        flow = Flow(system, problem.domain)
+        if whole:
+            return Solution(flow.value(0) + whole[1], (step,), certificate=flow.certificate)
+        formula = problem.quantity.xreplace({states[i]: flow.value(k) for k, i in enumerate(held)})
+        return Solution(tidy(formula), (step,), certificate=flow.certificate)

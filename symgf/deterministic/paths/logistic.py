@@ -1,0 +1,139 @@
+"""One equation x' = c + r x - b x², which the substitution u = 1/(x - equilibrium) makes linear."""
+
+from dataclasses import dataclass
+
+from sympy import Expr, Gt, Piecewise, S, Symbol, exp, sqrt
+
+from symgf.algebra.domain import Domain
+from symgf.algebra.linear import solve_system
+from symgf.algebra.rational import coefficients
+from symgf.algebra.solution import Certificate, Solution, weakest
+from symgf.algebra.zero import certify
+from symgf.deterministic.elimination import solve_rational
+from symgf.deterministic.forms import Names, factored, neat, positive, shortest, undecided_part
+from symgf.deterministic.paths.problem import Problem
+from symgf.errors import NoAnswer
+from symgf.model.parts import TIME
+from symgf.model.prose import Prose, prose
+from symgf.model.question import ask, equals
+from symgf.model.steps import Step
+
+
+@dataclass(frozen=True)
+class Curve:
+    """x = rest + gap e^(rate t)/damping, which solves y' = rate y - crowding y² for y = x - rest."""
+
+    rest: Expr
+    rate: Expr
+    crowding: Expr
+    gap: Expr
+    names: Names
+    steps: tuple[Step, ...]
+
+    @property
+    def damping(self) -> Expr:
+        if self.rate == 0:
+            return 1 + self.crowding * self.gap * TIME
+        return 1 + self.crowding / self.rate * self.gap * (exp(self.rate * TIME) - 1)
+
+    @property
+    def value(self) -> Expr:
+        return self.rest + self.gap * exp(self.rate * TIME) / self.damping
+
+    def limit(self, domain: Domain, *, bounded: bool) -> tuple[Expr, tuple[Prose, ...]]:
+        """Where a solution that stays non-negative, and finite if `bounded`, ends."""
+        rate, crowding, gap, rest = map(self.names.spell, (self.rate, self.crowding, self.gap, self.rest))
+        if not (bounded or domain.sign(crowding) == 1) or (rest != 0 and domain.sign(rate) != -1):
+            raise NoAnswer("the limit depends on which side of an unstable equilibrium the start lies")
+        if rest != 0 or rate == 0:
+            return rest, ()
+        ending = domain.cases((factored(rate / crowding), positive(undecided_part(rate, domain))), (S.Zero, True))
+        return ending, () if domain.sign(gap) == 1 else (prose("The start has {}.", Gt(gap, 0)),)
+
+
+def quadratic(side: Expr, x: Symbol) -> list[Expr] | None:
+    """The coefficients of 1, x and x², if the right side has no others."""
+    terms = coefficients(side, [x])
+    if terms is None or max(terms, default=(0,)) > (2,):
+        return None
+    return [terms.get((k,), S.Zero) for k in range(3)]
+
+
+def logistic_curve(side: Expr, x: Symbol, start: Expr, names: Names, domain: Domain) -> tuple[Curve, Certificate]:
+    """Solve an equation with constant coefficients. Fails if it has no real equilibrium."""
+    c, r, minus_b = quadratic(side, x) or ()
+    rest, rate = S.Zero, r
+    if c != 0:
+        roots = [branch.values[x] for branch in solve_rational([side], [x], domain) if x in branch.values]
+        rates = {root: factored(r + 2 * minus_b * root) for root in roots}
+        if rates:
+            rest, rate = min(rates.items(), key=lambda pair: domain.sign(pair[1]) != -1)
+        elif domain.is_nonnegative(square := neat(r**2 - 4 * minus_b * c)):
+            rate = -names.give(("omega", "kappa", "eta"), "", sqrt(square))
+            rest = (r - rate) / (-2 * minus_b)
+        else:
+            raise NoAnswer("the equation may have no real equilibrium; `assume` can settle that")
+    rest = names.give(("c", "q", "chi"), "", rest) if rest != 0 else rest
+    if rate.has(S.NegativeOne) and rate.as_independent(*names)[0] == -1:
+        short_rate = rate
+    else:
+        short_rate = names.give(("r", "a", "rho"), "", rate) if not (-rate).is_Atom else rate
+    crowding = names.give(("b", "k", "kappa"), "", neat(-minus_b))
+    y = x - rest
+    text = prose("This is a logistic equation{}.", prose(" in {}", y) if rest != 0 else "")
+    steps = (Step("trajectory", text, (equals(ask("ode", x), short_rate * y - crowding * y**2), *names.equations)),)
+    curve = Curve(rest, short_rate, crowding, start - rest, names, steps)
+    y = curve.value - rest
+    residuals = [
+        names.spell(short_rate * (x - rest) - crowding * (x - rest) ** 2) - side,
+        curve.value.diff(TIME) - (short_rate * y - crowding * y**2),
+        curve.value.xreplace({TIME: S.Zero}) - start,
+    ]
+    return curve, certify(residuals, domain, "the logistic solution")
+
+
+class Logistic:
+    def matches(self, problem: Problem) -> bool:
+        if len(problem.field) != 1:
+            return False
+        ((x, side),) = problem.field.items()
+        terms = quadratic(side, x)
+        return terms is not None and (terms[0] == 0 or not side.has(TIME))
+
+    def solve(self, problem: Problem, *, steady: bool) -> Solution:
+        ((x, side),) = problem.field.items()
+        if side.has(TIME):
+            return self._varying(problem, steady=steady)
+        names, domain = Names(problem.model), problem.domain
+        curve, certificate = logistic_curve(side, x, problem.start[x], names, domain)
+        text = prose("The reciprocal of {} obeys a linear equation, whose solution gives this.", x - curve.rest)
+        steps = (*curve.steps, Step("trajectory", text, (equals(ask("trajectory", x), curve.value),)))
+        if steady:
+            end, conditions = curve.limit(domain, bounded=problem.bounded)
+            return Solution(put(problem.quantity, x, end), steps, conditions, certificate=certificate)
+        return Solution(problem.quantity.xreplace({x: curve.value}), steps, (), dict(names), certificate)
+
+    def _varying(self, problem: Problem, *, steady: bool) -> Solution:
+        ((x, side),) = problem.field.items()
+        if steady:
+            raise NoAnswer("the limit depends on the rates at all times")
+        _, r, minus_b = quadratic(side, x) or ()
+        u = Names(problem.model).symbol(("u", "w", "y"))
+        flow = solve_system([[-r]], [1 / problem.start[x]], problem.domain, forcing=[-minus_b])
+        linear = -r * u - minus_b
+        certificate = certify([-side.xreplace({x: 1 / u}) * u**2 - linear], problem.domain, "the substitution")
+        equations = (equals(u, 1 / x), equals(ask("ode", u), linear), equals(u, flow.value(0)))
+        step = Step("trajectory", prose("This is Bernoulli's equation: the reciprocal obeys a linear one."), equations)
+        formula = problem.quantity.xreplace({x: 1 / flow.value(0)})
+        return Solution(formula, (step,), certificate=weakest(certificate, flow.certificate))
+
+
+def put(quantity: Expr, x: Symbol, end: Expr) -> Expr:
+    """The quantity at a limit, case by case."""
+    if quantity.has(TIME):
+        raise NoAnswer("the expression itself changes with time")
+    cases = end.args if isinstance(end, Piecewise) else [(end, S.true)]
+    values = [(quantity.xreplace({x: value}), when) for value, when in cases]
+    if any(value.has(S.NaN, S.ComplexInfinity) for value, _ in values):
+        raise NoAnswer("the expression is 0/0 in the limit")
+    return Piecewise(*((shortest(factored(value), value), when) for value, when in values))

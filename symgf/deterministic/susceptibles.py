@@ -1,0 +1,122 @@
+"""Who is where before the infection arrives: the states that need no infection, and whom the others count as."""
+
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
+
+from sympy import Expr, S, Symbol
+
+from symgf.algebra.domain import domain_of
+from symgf.deterministic.derivatives import emptied
+from symgf.deterministic.graph import reachable, reverse
+from symgf.deterministic.mean_field import mean_start, vector_field
+from symgf.errors import NoAnswer
+from symgf.model.memo import per_model
+from symgf.model.model import Model
+from symgf.model.parts import Transition
+
+
+@dataclass(frozen=True)
+class Population:
+    naive: tuple[Symbol, ...]  # the states that can be filled with no infection, past or present
+    susceptible: tuple[Symbol, ...]  # those of them that infection takes individuals from
+    origin: Mapping[Symbol, Symbol]  # for each other state that holds individuals, the naive one that they came from
+    start: Mapping[Symbol, Expr]  # of the naive states, once the others are counted as their origin
+
+
+def gains_and_losses(model: Model, transition: Transition) -> tuple[list[Symbol], list[Symbol]]:
+    """The states that a transition adds to, and those that it takes from."""
+    domain, used = domain_of(model), dict(transition.reactants)
+    change = transition.change
+    losses = [s for s, step in change.items() if s in used and (step.is_negative or domain.sign(step) == -1)]
+    return [state for state in change if state not in losses], losses
+
+
+@per_model
+def uninfected_field(model: Model) -> Mapping[Symbol, Expr]:
+    """The mean-field equations with no one infected."""
+    vector_field(model)
+    if not model.infected:
+        raise NoAnswer('the model does not say which states are infected; list them, as in infected = ["E", "I"]')
+    domain, infected = domain_of(model), set(model.infected)
+    return {state: emptied(side, infected, domain) for state, side in vector_field(model).items()}
+
+
+def filled_from(model: Model, seeds: Iterable[Symbol]) -> set[Symbol]:
+    """The states that come to hold someone, with no infection, when only the seeds do at first."""
+    field, domain = uninfected_field(model), domain_of(model)
+    filled = set(seeds)
+    waiting = [state for state in model.states if state not in model.infected]
+    while True:
+        empty = set(model.states) - filled
+        new = {state for state in waiting if state in empty and emptied(field[state], empty, domain) != 0}
+        if not new:
+            return filled
+        filled |= new
+
+
+@per_model
+def population(model: Model) -> Population:
+    uninfected_field(model)
+    infected = set(model.infected)
+    moves, causes = _flows(model)
+    back = reverse(moves)
+    downstream = set(reachable(model.infected, causes))
+    naive = filled_from(model, (state for state in model.states if state not in downstream))
+    exposed = [s for s in model.states if s not in infected and infected.intersection(moves.get(s, ()))]
+    start = mean_start(model)
+    for state in model.infected:
+        # Where even the susceptibles are refilled from the infected, as in SIS, take those that the others turn into.
+        sources = [s for s in reachable([state], back) if s in exposed]
+        if sources and not any(s in naive for s in _nearest(state, back, infected, exposed) or sources):
+            sources = _nearest(state, back, infected, exposed) or sources
+            reach = {s: filled_from(model, naive | {s}) for s in sources}
+            final = [s for s in sources if all(s in reach[other] for other in sources if other in reach[s])]
+            best = min(final, key=lambda s: (start[s] == 0, model.states.index(s)))
+            naive = reach[best]
+    origin = {}
+    for state in model.states:
+        if state not in naive:
+            ancestors = [s for s in reachable([state], back) if s in naive]
+            if ancestors:
+                origin[state] = next((s for s in ancestors if s in exposed and start[s] != 0), ancestors[0])
+                if origin[state] not in _siblings(ancestors[0], moves):
+                    origin[state] = ancestors[0]
+    counted = {state: start[state] for state in model.states if state in naive}
+    if model.has_initial:
+        for state, source in origin.items():
+            counted[source] += start[state]
+    return Population(tuple(counted), tuple(s for s in exposed if s in naive), origin, counted)
+
+
+def _siblings(state: Symbol, moves: Mapping[Symbol, list[Symbol]]) -> set[Symbol]:
+    """The states that feed one of the states that this one feeds."""
+    return {other for other, targets in moves.items() if not set(targets).isdisjoint(moves.get(state, ()))}
+
+
+def _nearest(
+    state: Symbol, back: Mapping[Symbol, list[Symbol]], infected: Collection[Symbol], exposed: Collection[Symbol]
+) -> list[Symbol]:
+    """The uninfected states whose members reach this infected one without recovering on the way."""
+    return [s for s in reachable([state], {i: back.get(i, []) for i in infected}) if s in exposed]
+
+
+def _flows(model: Model) -> tuple[dict[Symbol, list[Symbol]], dict[Symbol, list[Symbol]]]:
+    """Where individuals move from each state, and which states each one helps to fill."""
+    moves: dict[Symbol, list[Symbol]] = {}
+    causes: dict[Symbol, list[Symbol]] = {}
+    split = [(transition, *gains_and_losses(model, transition)) for transition in model.transitions]
+    removals = [(transition.rate, losses) for transition, gains, losses in split if not gains]
+    for transition, gains, losses in split:
+        drivers = [state for state in model.states if state in transition.rate.free_symbols] if not losses else []
+        if len(drivers) > 1:  # a move may be written as a loss and a gain at proportional rates
+            for rate, taken in removals:
+                if (rate / transition.rate).free_symbols.isdisjoint(drivers) and rate != S.Zero:
+                    losses = [*losses, *taken]
+        for state in losses or drivers:
+            causes.setdefault(state, []).extend(gains)
+        # Beside an infected product, an uninfected one is a count of cases and holds no individuals.
+        bodies = [state for state in gains if state in model.infected]
+        shared = any(transition.change[state] != 1 for state in gains)
+        for state in losses:
+            moves.setdefault(state, []).extend(gains if shared or len(losses) > 1 else (bodies or gains)[:1])
+    return moves, causes

@@ -1,0 +1,40 @@
+"""A model at given values, and the complaint when one is missing."""
+
+from collections.abc import Iterable, Mapping
+
+from sympy import Basic, Expr, S, Symbol
+from sympy.core.function import AppliedUndef
+
+from symgf.algebra.precise import to_number
+from symgf.errors import NoAnswer
+from symgf.model.memo import per_model
+from symgf.model.model import Model
+from symgf.model.parts import TIME
+
+Values = Mapping[Symbol, Expr]
+
+
+def constants(model: Model, values: Values) -> dict[Symbol, Expr]:
+    """The values of everything but time and the states, as exact numbers."""
+    return {x: to_number(value) for x, value in values.items() if x != TIME and x not in model.states}
+
+
+def at_values(model: Model, values: Values) -> Model:
+    """The model with numbers for its parameters. A rate that is then zero is gone, and totals may be conserved."""
+    return _specialised(model, tuple((x, to_number(values[x])) for x in model.parameters if x in values))
+
+
+@per_model
+def _specialised(model: Model, pairs: tuple[tuple[Symbol, Expr], ...]) -> Model:
+    return model.specialise(dict(pairs)) if pairs else model
+
+
+def require_numbers(exprs: Iterable[Basic], allowed: Iterable[Symbol] = ()) -> None:
+    exprs = list(exprs)
+    if missing := sorted(map(str, set().union(*(expr.free_symbols for expr in exprs)) - set(allowed))):
+        shown = ", ".join(missing[:8]) + (", …" if missing[8:] else "")
+        raise NoAnswer(f"a number needs a value for {shown}: give it in [values] or with --set")
+    if calls := sorted({call.func.__name__ for expr in exprs for call in expr.atoms(AppliedUndef)}):
+        raise NoAnswer(f"a number needs a formula for the function {', '.join(calls)}: give it in [define]")
+    if any(expr.has(S.NaN, S.ComplexInfinity) for expr in exprs):
+        raise NoAnswer("a rate divides by zero at these values")
