@@ -24,7 +24,7 @@ _ENTITIES = {"&": "&amp;", "<": "&lt;", ">": "&gt;", "\\": "&#92;"}
 def escape_markdown(text: str) -> str:
     """Text that no Markdown reader takes for markup, HTML or mathematics."""
     text = re.sub(r"[&<>\\`*_\[\]#$|~^{}@]", lambda m: _ENTITIES.get(m[0], "\\" + m[0]), re.sub(r"\s+", " ", text))
-    return re.sub(r"^( ?\d*)([-+=:]|(?<=\d)[.)])(?= |-|=|$)", r"\1\\\2", text)
+    return re.sub(r"^( ?\d*)([-+=]|(?<=\d)[.)])(?= |-|=|$)", r"\1\\\2", text)
 
 
 def prose_markdown(text: Prose, model: Model | None = None) -> str:

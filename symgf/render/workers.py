@@ -109,9 +109,9 @@ def attempt(call: Call) -> Any:
     except SymgfError as error:
         return Failure(error)
     except Exception as error:
-        if os.environ.get("SYMGF_TRACEBACK"):
+        if os.environ.get("SYMGF_DEBUG"):
             raise
-        return Failure(SymgfError(f"a fault in symgf ({type(error).__name__}: {error}); SYMGF_TRACEBACK=1 shows where"))
+        return Failure(SymgfError(f"a fault in symgf ({type(error).__name__}: {error}); SYMGF_DEBUG=1 shows where"))
 
 
 def _send(process: "subprocess.Popen[bytes]", call: Call) -> None:

@@ -66,6 +66,16 @@ def fit_text(content: Text, width: float, names: Names) -> Text:
     return tuple(spans)
 
 
+def lift_out(cell: Text, width: float, names: Names, lifted: dict[str, str]) -> Text:
+    """A table's cell with a name for each formula that would fill many lines of it. `lifted` gathers these."""
+    spans = list(cell)
+    for place, span in enumerate(cell):
+        if isinstance(span, Math) and len(span.latex) > 60 and measure(span.latex, INLINE) > max(5 * width, 40):
+            spans[place] = Math(name := names.give(span.latex))
+            lifted[name] = span.latex
+    return tuple(spans)
+
+
 def _fit_inline(latex: str, width: float, names: Names) -> Text:
     spans: list[Span] = []
     waiting, seen = [abridge(latex)[0]], set[str]()

@@ -21,6 +21,11 @@ class Names:
         self._parts[name] = part
         return name
 
+    def forget(self) -> None:
+        """Start the numbering again."""
+        self._names.clear()
+        self._parts.clear()
+
     def used_in(self, latex: str) -> dict[str, str]:
         """Each name in a formula, with what it stands for."""
         return {name: self._parts[name] for name in _NAME.findall(latex) if name in self._parts}
@@ -36,6 +41,9 @@ def shorten(latex: str, limit: float, names: Names, style: int = DISPLAY) -> str
         name = names.give(part)
         for run in sorted(_runs_equal_to(part, latex, row), key=lambda run: -run[0].start):
             latex = latex[: run[0].start] + name + latex[run[-1].end :]
+        # The name needs no brackets, unless they are a function's.
+        bracketed = rf"(?:^|(?<=[ {{-]))(?:\\left)?[(\[]{re.escape(name)}(?:\\right)?[)\]]"
+        latex = re.sub(bracketed, name.replace("\\", r"\\"), latex)
     return latex
 
 
@@ -60,11 +68,13 @@ def _candidates(row: list[Node]) -> Iterator[tuple[float, list[Node]]]:
         else:
             widest = sorted(node.inside, key=width_of)[-1:]
         for inner in widest:
-            yield from _candidates(inner)
+            deeper = list(_candidates(inner))
+            yield from deeper
             for run in _runs(inner):
                 width = width_of(run)
-                if width > _LEAST and not any(part.kind == "grid" for part in run):
-                    # A sum is a natural part. A product or a lone fraction is named only if it holds no wide sum.
+                is_shell = len(run) == 1 and bool(deeper)
+                if width > _LEAST and not is_shell and not any(part.kind == "grid" for part in run):
+                    # A sum is a natural part. A product is named only if it holds no wide sum.
                     yield width * (1 if any(part.kind == "sign" for part in run) else 0.3), run
 
 

@@ -11,12 +11,12 @@ from abc import abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any, ClassVar
 
 from symgf.render import document as doc
 from symgf.render.fitting.columns import fit_columns, word_pieces
-from symgf.render.fitting.fit import Display, fit_equations, fit_text
+from symgf.render.fitting.fit import Display, fit_equations, fit_text, lift_out
 from symgf.render.fitting.naming import Names
 from symgf.render.formats.format import Format, Made
 from symgf.render.formats.templates import Templates
@@ -143,26 +143,24 @@ class Markup(Format):
         return str(self._counts[kind])
 
     def blocks(self, blocks: Iterable[doc.Block], width: float, level: int) -> str:
-        written = []
+        fitted: list[doc.Block | Display] = []
         for is_equation, run in groupby(blocks, lambda block: isinstance(block, doc.Equation)):
-            if is_equation:
-                equations = [block for block in run if isinstance(block, doc.Equation)]
-                fitted = fit_equations(equations, width, self._names)
-                written += [
-                    self._display(b) if isinstance(b, Display) else self._block(b, width, level) for b in fitted
-                ]
-            else:
-                written += [self._block(block, width, level) for block in run]
+            equations = [block for block in run if isinstance(block, doc.Equation)] if is_equation else []
+            fitted += fit_equations(equations, width, self._names) if is_equation else run
+        written = (self._block(block, width, level, after) for block, after in pairwise([*fitted, None]) if block)
         return self.join(filter(None, written))
 
     def join(self, blocks: Iterable[str]) -> str:
         return "\n\n".join(blocks)
 
-    def _block(self, block: doc.Block, width: float, level: int) -> str:
+    def _block(self, block: doc.Block | Display, width: float, level: int, after: object) -> str:
         fill = self.templates.fill
         match block:
+            case Display():
+                return self._display(block)
             case doc.Paragraph():
-                return fill("paragraph", text=self.text(block.content, width), small=block.small)
+                leads = isinstance(after, Display | doc.Table) and len(block.content) < 40
+                return fill("paragraph", text=self.text(block.content, width), small=block.small, leads=leads)
             case doc.Section():
                 return self._section(block, width, level)
             case doc.Table():
@@ -199,7 +197,8 @@ class Markup(Format):
             self._numbers = [*self._numbers[: level - 1], [*self._numbers, 0][level - 1] + 1]
         number = ".".join(map(str, self._numbers)) if numbered else ""
         if level == 1:
-            self._chapter, self._names, self._counts["Exercise"] = number, Names(), 0
+            self._chapter, self._counts["Exercise"] = number, 0
+            self._names.forget()
             if numbered:
                 self._counts["Equation"] = 0
         target = self._target("Section", number, section.label)
@@ -215,24 +214,29 @@ class Markup(Format):
             number = chapter + self._next("Equation") if equation.numbered else ""
             target = self._target("Equation", number, equation.label if number else "")
             rows = [{"head": self.formula(line.head), "body": self.formula(line.body)} for line in lines]
-            tall = any(sign in line.head + line.body for line in lines for sign in (r"\frac", r"\sum", r"\int"))
-            equations.append({"lines": rows, "tall": tall, **vars(target)})
+            equations.append({"lines": rows, **vars(target)})
         return self.templates.fill("equations", equations=equations, scale=display.scale)
 
     def _table(self, table: doc.Table, width: float) -> str:
         if not table.header and not table.rows:
             return ""
         target = self._target("Table", self._next("Table") if table.caption else "", table.label)
-        parts = []
+        parts, lifted = [], dict[str, str]()
         for columns in fit_columns(table, width):
             header, *rows = (
-                [self.text(row[k], room) if k < len(row) else "" for k, room in columns]
+                [
+                    self.text(lift_out(row[k], room, self._names, lifted), room) if k < len(row) else ""
+                    for k, room in columns
+                ]
                 for row in (table.header, *table.rows)
             )
             shares = [{"share": round(room / width, 4), "align": table.align[k : k + 1] or "l"} for k, room in columns]
             caption = "" if parts else self.text(table.caption, width - 4)
             values = {"header": header if table.header else [], "rows": rows, "columns": shares, "caption": caption}
             parts.append(self.templates.fill("table", **values, **vars(target)))
+        if lifted:
+            meanings = (doc.Equation(f"{name} = {latex}", numbered=False) for name, latex in lifted.items())
+            parts.append(self.blocks((doc.Paragraph(("In this table,",)), *meanings), width, 0))
         return self.join(parts)
 
 

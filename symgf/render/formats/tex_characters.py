@@ -64,7 +64,7 @@ def _character(character: str) -> str | None:
     base, *marks = plain
     if marks and all(mark in _ACCENTS for mark in marks):
         letter = _character(base)
-        for mark in marks if letter else ():
+        for mark in reversed(marks) if letter else ():
             letter = f"\\{_ACCENTS[mark]}{{{letter}}}"
         return letter
     parts = [_character(part) for part in plain]

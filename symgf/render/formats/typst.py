@@ -8,6 +8,16 @@ from symgf.render.formats.markup import Markup, Target
 from symgf.render.formats.pandoc import convert_formulas
 
 _STYLES = {"strong": "strong", "emphasis": "emph", "code": "mono"}
+# Pandoc drops \displaystyle, so each such cell of a matrix goes through it as a call, which is Typst's way to say it.
+_FULL_SIZE = re.compile(r"\\displaystyle (.*?)(?= & | \\\\| \\end\{)")
+_MENDS = (
+    (r'"display" ?\(', "display("),
+    (r"#scale\(x: (\d+)%, y: \d+%\)\[\\?\|\]", r'class("normal", stretch(\\|, size: #\1%))'),  # scaling thickens a bar
+    (r'& upright\("(if|otherwise) ?"\)', r'& quad "\1"'),
+    (r'upright\(" (and|or) "\)', r'"\1"'),
+    (r'(?<!\()"(Var|Cov|SD|erfc?|sgn)" ', r'"\1"'),
+    (r"^quad ([-+]) ", r'quad class("binary", \1) '),  # a continued line starts with an operation, not a sign
+)
 
 
 class Typst(Markup):
@@ -15,7 +25,7 @@ class Typst(Markup):
     picture = "pdf"
     folders = ("typst",)
     language = "typ"
-    soft_break = "#h(0pt);"
+    soft_break = "#box();"
 
     def escape(self, words: str) -> str:
         return re.sub(r"[!-&(-/:-@\[-`{-~]", r"\\\g<0>", words).replace("'", "’")
@@ -25,7 +35,8 @@ class Typst(Markup):
         return f"#text(size: {formula.scale}em, {source});" if isinstance(formula, SmallMath) else source
 
     def convert(self, formulas: list[str]) -> list[str]:
-        return [_mend(formula.strip("$")) for formula in convert_formulas(formulas, "typst")]
+        marked = [re.sub(_FULL_SIZE, r"\\operatorname{display}\\left(\1\\right)", latex) for latex in formulas]
+        return [_mend(formula.strip("$")) for formula in convert_formulas(marked, "typst")]
 
     def link(self, target: Target, words: str) -> str:
         return f'#link(label("{target.anchor}"))[{words or self.escape(target.words)}];'
@@ -35,5 +46,6 @@ class Typst(Markup):
 
 
 def _mend(formula: str) -> str:
-    """Pandoc makes a large bar by scaling it, which thickens it and takes no room."""
-    return re.sub(r"#scale\(x: (\d+)%, y: \d+%\)\[\\?\|\]", r"stretch(\\|, size: #\1%)", formula)
+    for pattern, replacement in _MENDS:
+        formula = re.sub(pattern, replacement, formula)
+    return formula

@@ -10,7 +10,8 @@ from symgf.render.formats.format import Made
 from symgf.render.formats.markdown import Markdown
 from symgf.render.formats.pandoc import run_pandoc
 
-_READER = "markdown-raw_tex-raw_html-smart-citations-latex_macros-fancy_lists-auto_identifiers-implicit_figures"
+_OFF = "raw_tex raw_html smart citations latex_macros fancy_lists definition_lists auto_identifiers implicit_figures"
+_READER = "-".join(["markdown", "pandoc_title_block", *_OFF.split()])
 _TWIPS = 1440 / 25.4  # in a millimetre
 
 

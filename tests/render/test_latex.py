@@ -1,0 +1,139 @@
+import pytest
+import sympy as sp
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from symgf.model.latex import to_latex
+from symgf.model.model import Model
+from symgf.model.question import QUESTIONS, Takes, ask, equals
+from symgf.model.steps import Chain, Differential, Named
+
+birth, death, beta, t, z, i, n, p, X, Y, S, I = sp.symbols("lambda mu beta t z i n p X Y S I")
+growth = sp.exp((birth - death) * t)
+G = ask("pgf", X)
+
+
+@pytest.mark.parametrize(
+    ("name", "latex"),
+    [
+        ("beta_1", r"\beta_{1}"),
+        ("beta1", r"\beta_{1}"),
+        ("Lambda", r"\Lambda"),
+        ("k_on", r"k_{\mathrm{on}}"),
+        ("Infected_Human", r"\mathrm{Infected}_{\mathrm{Human}}"),
+        ("beta_1_2", r"\beta_{1,2}"),
+        ("rate_of_loss", r"\mathrm{rate\_of\_loss}"),
+        ("_x", r"\mathrm{\_x}"),
+        ("x__y", r"\mathrm{x\_\_y}"),
+        (r"\input{x}", r"\mathrm{\backslash input\{x\}}"),
+    ],
+)
+def test_names(name, latex):
+    assert to_latex(sp.Symbol(name)) == latex
+
+
+@pytest.mark.parametrize(
+    ("formula", "latex"),
+    [
+        (-death + birth, r"\lambda - \mu"),
+        (-z + 1, "1 - z"),
+        (1 + n, "n + 1"),
+        (I * S * beta, r"\beta S I"),
+        (1 - p + p * z, "1 - p + p z"),
+        (
+            i * (birth + death) / (birth - death) * growth * (growth - 1),
+            r"\frac{i (\lambda + \mu)}{\lambda - \mu} e^{(\lambda - \mu) t} (e^{(\lambda - \mu) t} - 1)",
+        ),
+        (sp.Rational(3, 10), "0.3"),
+        (sp.Rational(12, 10**9), r"1.2 \times 10^{-8}"),
+        (sp.Rational(1, 3), r"\frac{1}{3}"),
+        (2 * 3**n, r"2 \cdot 3^{n}"),
+        (ask("endemic", I) ** 2, "(I^{*})^{2}"),
+        (ask("diff", G, z, z), r"\frac{\partial^{2} G}{\partial z^{2}}"),
+        (ask("prob", equals(X, n - 1)), "p_{n - 1}(t)"),
+        (ask("prob", X >= 5), r"\mathrm{P}(X(t) \geq 5)"),
+        (ask("mean", X, at={t: sp.oo}), r"\mathrm{E}[X(\infty)]"),
+        (ask("pgf", X, at={z: sp.S.One}), "G(1, t)"),
+        (Chain(Differential(t, sp.S.One), Differential(G, sp.S.Zero)), r"\frac{dt}{1} = \frac{dG}{0}"),
+        (Named("V^-1"), "V^{-1}"),
+    ],
+)
+def test_textbook_forms(formula, latex):
+    assert to_latex(formula) == latex
+
+
+def test_our_letters_give_way_to_the_models():
+    model = Model("-> G; p*z \n G -> ; R_0*V*G")
+    state = sp.Symbol("G")
+    assert to_latex(ask("pgf", state), model) == r"\mathcal{G}(s, t)"
+    assert to_latex(ask("prob", equals(state, 0)), model) == "P_{0}(t)"
+    assert to_latex(ask("R0"), model) == r"\mathcal{R}_{0}"
+    assert to_latex(Named("V^-1"), model) == r"\mathbf{V}^{-1}"
+    assert to_latex(sp.Symbol("G_0"), model) == "G(0)"
+
+
+def test_two_names_never_look_alike():
+    model = Model("X -> ; (k1 + k_1)*X")
+    assert len({to_latex(name, model) for name in sp.symbols("k1 k_1")}) == 2
+
+
+def test_a_marginal_names_its_state():
+    model = Model("X -> Y; k*X")
+    assert to_latex(ask("pgf", Y), model) == "G_{Y}(z, t)"
+    assert to_latex(ask("prob", equals(Y, 0)), model) == r"\mathrm{P}(Y(t) = 0)"
+
+
+def test_a_printed_formula_keeps_its_order():
+    formula = Model("X -> ; mu*lambda*X").parse("-mu + X*lambda", evaluate=False)
+    assert to_latex(formula, as_printed=True) == r"-\mu + X \lambda"
+
+
+def test_every_question_has_its_own_sign():
+    about = {
+        Takes.NOTHING: (),
+        Takes.TWO_POLYNOMIALS: (X, Y),
+        Takes.EVENTS: (equals(X, 1),),
+        Takes.EXPRESSION_AND_NAMES: (X, p),
+        Takes.RANGE: (X, n, sp.S.Zero, sp.oo),
+    }
+    signs = [to_latex(ask(k, *about.get(s.takes, (X,)))) for k, s in QUESTIONS.items() if k != "along"]
+    assert len(set(signs)) == len(signs)
+
+
+def _read_back(latex):
+    """An independent reader of the arithmetic that we print."""
+    from sympy.parsing.latex import parse_latex
+
+    for old, new in (
+        (r"\left", ""),
+        (r"\right", ""),
+        ("[", "("),
+        ("]", ")"),
+        (r" \cdot ", " "),
+        (" + ", "+"),
+        (" - ", "-"),
+    ):
+        latex = latex.replace(old, new)
+    return parse_latex(latex.replace(" ", r" \cdot "), backend="lark")
+
+
+formulas = st.recursive(
+    st.sampled_from([*sp.symbols("a b c"), sp.Integer(2), sp.Integer(-1), sp.Rational(-2, 3), sp.Rational(3, 10)]),
+    lambda inner: st.one_of(
+        st.builds(lambda x, y: x + y, inner, inner),
+        st.builds(lambda x, y: x - y, inner, inner),
+        st.builds(lambda x, y: x * y, inner, inner),
+        st.builds(lambda x, y: x / y if y != 0 else x, inner, inner),
+        st.builds(lambda x: x**2, inner),
+    ),
+    max_leaves=7,
+)
+
+
+@settings(derandomize=True, max_examples=40, deadline=None)
+@given(formulas)
+def test_what_is_set_has_the_value_of_the_formula(formula):
+    point = dict(zip(sp.symbols("a b c"), (1.37, 0.59, 2.11), strict=True))
+    readings = _read_back(to_latex(formula))
+    reading = readings if isinstance(readings, sp.Basic) else readings.children[0]
+    assert float(reading.subs(point)) == pytest.approx(float(formula.subs(point)))

@@ -1,0 +1,103 @@
+import re
+
+import pytest
+
+from symgf.model.files import load
+from symgf.render.report import report
+
+AUDITED = r'''
+title = "Deaths & <b>50%</b>"
+source = "A paper"
+about = """The rate is $mu*X$, at $5 a head. $\\input{x}$ stays text.
+
+A second paragraph."""
+transitions = "death: X -> ; mu*X"
+initial = { X = "i" }
+values = { mu = 0.5, i = 100, t = 2 }
+meaning = { mu = "death rate" }
+
+[[claim]]
+ref = "E1"
+says = "diff(pgf(X), t) = mu*(1 - z)*diff(pgf(X), z)"
+
+[[claim]]
+ref = "E2"
+says = "pgf(X) = (1 + (z - 1)*exp(mu*t))^i"
+
+[[claim]]
+ref = "E3"
+says = "mean(X) = i*exp(mu*t)"
+follows = "E2"
+
+[[claim]]
+ref = "E4"
+unchecked = "The scan has lost it."
+
+[[claim]]
+ref = "T1"
+says = "mean(X) ~ 36.80"
+cell = ["Table 9", "t = 2", "mean"]
+'''
+
+
+@pytest.fixture(scope="module")
+def model(tmp_path_factory):
+    path = tmp_path_factory.mktemp("models") / "deaths.toml"
+    path.write_text(AUDITED)
+    return load(path)
+
+
+@pytest.fixture(scope="module")
+def markdown(model, tmp_path_factory):
+    written = report(model, tmp_path_factory.mktemp("out") / "a.md").read_text("utf-8")
+    return re.sub(r'<a id="[^"]*"></a>|\(#[^)]*\)', "", written)
+
+
+def test_an_audit_opens_with_one_page_of_findings(model, engine, tmp_path, read_pdf):
+    first, *rest = read_pdf(report(model, tmp_path / "a.pdf", engine=engine, paper="letter", date="1 May"), "letter")
+    assert all(words in first for words in ("Deaths&<b>50%</b>", "1May", "Rooterrors", "E2", "Whichresultsstand"))
+    assert "E3" not in first
+    assert "Contents" in rest[0]
+
+
+def test_the_counts(markdown):
+    assert "| 5 | 1 | 3 | 0 | 0 | 1 |" in markdown
+
+
+def test_each_claim_stands_at_its_step(markdown):
+    body = markdown[markdown.index("Transitions and their rates") :]
+    marks = [r"\frac{\partial G}{\partial t} =", "Claim E1", "G(z, t) =", "Claim E2", r"\mathrm{E}[X(t)] =", "Claim E3"]
+    places = [body.index(mark) for mark in marks]
+    assert places == sorted(places)
+
+
+def test_a_failure_shows_both_forms_and_its_origin(markdown):
+    box = markdown[markdown.index("Claim E3") :].split("\n\n")[0]
+    assert "inherited from [E2]" in box
+    assert box.index(r"i e^{\mu t}") < box.index("As derived") < box.index(r"i e^{-\mu t}") < box.index("Evidence")
+
+
+def test_figures_stand_beside_ours(markdown):
+    assert re.search(r"\| t = 2 \| mean \| 36\.80 \| 36\.7(9|88|879)\d* \| .*fails", markdown)  # 100/e = 36.788
+
+
+def test_what_was_not_checked_is_listed(markdown):
+    assert "| E4 | The scan has lost it. |" in markdown
+
+
+def test_mathematics_in_a_note_is_ours_alone(markdown):
+    assert r"The rate is $\mu X$, at \$5 a head. \$&#92;input\{x\}\$ stays text." + "\n\nA second" in markdown
+
+
+def test_symbols_have_their_meanings_and_values(markdown):
+    assert r"| $\mu$ | death rate | $0.5$ |" in markdown
+
+
+def test_a_folder_is_named_and_introduced_by_its_report_table(tmp_path):
+    (tmp_path / "a.toml").write_text(
+        'transitions = "-> X; a"\nsource = "Book"\n[report]\ntitle = "Pack"\nabout = "Hello."'
+    )
+    written = report(tmp_path, tmp_path / "a.md").read_text("utf-8")
+    assert written.startswith("# Pack\n")
+    assert written.index("Hello.") < written.index("Contents") < written.rindex("Sources") < written.rindex("Book")
+    assert report(tmp_path, tmp_path / "a.md", title="Mine").read_text("utf-8").startswith("# Mine\n")
