@@ -20,7 +20,7 @@ OUTCOMES: tuple[Outcome, ...] = ("holds", "fails", "unreadable", "undecided")
 class Counterexample:
     """Plain numbers at which the two sides of a claim part."""
 
-    at: tuple[tuple[Basic, Basic], ...]  # (name, exact number); for an unknown function, (call, formula)
+    at: tuple[tuple[Basic, Basic], ...]  # (name, exact number or decimal); for an unknown function, (call, formula)
     left: str  # each side's value there, with enough digits to show the difference
     right: str
 
@@ -38,6 +38,7 @@ class Verdict:
     printed: tuple[Basic, ...] = ()  # the relations of `says`, in the source's order and form; `~` is shown as `=`
     derived: tuple[Basic, ...] = ()  # our form of them, where we have one
     counterexample: Counterexample | None = None
+    correction: str | None = None  # for a failure: our form in the notation of model files, with no short names
     repair: Prose | None = None  # the edit in words, such as "replace i + 1 by i"
     repaired: tuple[Basic, ...] = ()  # the relations after that edit
     inherited: bool | None = None  # for a failure: True, False for a root error, None where we cannot tell
@@ -50,11 +51,6 @@ class Verdict:
     @property
     def ref(self) -> str:
         return self.claim.ref
-
-    @property
-    def correction(self) -> str | None:
-        """For a failure, our form of the claim, in the notation of model files."""
-        return "; ".join(map(_text, self.derived)) if self.verdict == "fails" and self.derived else None
 
     @property
     def root(self) -> bool:

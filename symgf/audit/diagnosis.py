@@ -1,0 +1,191 @@
+"""Why a statement fails, in the field's terms. Each remark rests on a check of its own."""
+
+from collections.abc import Callable, Iterator
+
+import mpmath
+from sympy import Add, Basic, Expr, Gt, Lt, S, Symbol
+
+from symgf.algebra.budget import budget
+from symgf.algebra.matrices import is_matrix
+from symgf.algebra.rational import coefficients, expand, factor, is_identically_zero
+from symgf.algebra.tidy import size, tidy
+from symgf.algebra.zero import switches
+from symgf.audit.claims import Statement
+from symgf.audit.comparison import Sides, value_at
+from symgf.audit.examiner import Checked, Examiner
+from symgf.audit.figures import Figure
+from symgf.audit.given import Given
+from symgf.audit.premises import premise
+from symgf.audit.substitution import PutBack
+from symgf.audit.unknowns import indices_of, linear_form, states_of
+from symgf.audit.wording import at_point
+from symgf.errors import NoAnswer
+from symgf.model.parts import TIME
+from symgf.model.prose import Prose, listed, prose
+from symgf.model.question import Question, ask, equals, questions_in
+
+_SECONDS = 3
+_SHORT = 40  # signs in a formula that still reads well inside a sentence
+
+
+def diagnose(examiner: Examiner, checked: Checked) -> list[Prose]:
+    remarks: list[Prose] = []
+    checks: tuple[Callable[[Examiner, Checked], Iterator[Prose]], ...]
+    checks = (_rounding,) if checked.mode == "figure" else (_equation, _answer, _threshold, _where_it_holds, _strays)
+    for check in checks if checked.sides is not None else ():
+        try:
+            with budget(_SECONDS):
+                for remark in check(examiner, checked):
+                    remarks.append(remark)
+        except NoAnswer:
+            continue
+    return remarks
+
+
+def _rounding(examiner: Examiner, checked: Checked) -> Iterator[Prose]:
+    ours = checked.finding.values[0]
+    if not mpmath.im(ours) and Figure.of(checked.statement).is_cut_from(ours):
+        yield prose("The figure is our value cut short, not rounded.")
+
+
+def _equation(examiner: Examiner, checked: Checked) -> Iterator[Prose]:
+    """A wrong master equation, PDE or ODE: what it breaks, and which coefficients differ."""
+    if checked.mode != "operator":
+        return
+    statement, model = checked.statement, examiner.model
+    if any(question.kind == "along" for question in statement.questions):
+        if 0 in (statement.left, statement.right):
+            yield prose("The quantity is not constant along the characteristics.")
+        return
+    for unknown, printed in premise(examiner, statement, Given()).rates.items():
+        if unknown.kind in ("pgf", "prob") and _loses_probability(examiner, unknown, printed):
+            yield prose("Probability is not conserved.")
+        ours = examiner.operators.rate(unknown)
+        forms = [linear_form(side, questions_in(side)) for side in (ours, printed)]
+        if unknown.kind == "trajectory":
+            if size(gap := tidy(factor(printed - ours))) <= _SHORT:
+                yield prose("The printed rate of change is off by {}.", gap)
+        elif forms[0] is not None and forms[1] is not None:
+            pairs = {x: (forms[0].get(x, S.Zero), forms[1].get(x, S.Zero)) for x in (*forms[0], *forms[1])}
+            wrong = [x for x, (a, b) in pairs.items() if x != 1 and not is_identically_zero(a - b)]
+            for x in wrong[:3]:
+                right, written = map(tidy, pairs[x])
+                rate = ask("diff", unknown, TIME)
+                if max(size(right), size(written)) <= _SHORT:
+                    yield prose("In {}, the coefficient of {} should be {}, not {}.", rate, x, right, written)
+                else:
+                    yield prose("In {}, the coefficient of {} is wrong.", rate, x)
+    if checked.sides and checked.sides.unknowns and not model.deterministic_only:
+        sides = examiner.sides(statement.left, "=", statement.right)
+        if not sides.formula.has(*sides.numeric) and examiner.compare(sides).outcome == "holds":
+            yield prose("The solution from this model's own start happens to satisfy it, but others do not.")
+
+
+def _loses_probability(examiner: Examiner, unknown: Question, right: Expr) -> bool:
+    """Whether the printed equation changes the total probability."""
+    model, states = examiner.model, states_of(unknown)
+    if unknown.kind == "pgf":
+        total = right.xreplace(dict.fromkeys(model.pgf_variables(states), S.One))
+        if any(atom.kind == "prob" for atom in questions_in(right)) or total.has(S.NaN, S.ComplexInfinity):
+            return False
+    else:
+        counts, form = indices_of(unknown), linear_form(right, questions_in(right))
+        if form is None or S.One in form or not all(count.is_Symbol for count in counts):
+            return False
+        # What p_n gives to its neighbours must be what it loses.
+        shifts = {x: {n: 2 * n - index for n, index in zip(counts, indices_of(x), strict=True)} for x in form}
+        total = Add(*(coefficient.xreplace(shifts[x]) for x, coefficient in form.items()))
+    return examiner.compare(examiner.free_sides(total, "=", S.Zero)).outcome == "fails"
+
+
+def _answer(examiner: Examiner, checked: Checked) -> Iterator[Prose]:
+    """A wrong PGF, moment, probability or equilibrium: the property that it lacks."""
+    put = PutBack.of(examiner, checked.statement) if checked.mode == "solution" else None
+    if put is None:
+        return
+    question, kind = put.question, put.question.kind
+    if kind == "pgf":
+        ones = dict.fromkeys(examiner.model.pgf_variables(question.about), S.One)
+        if not ones.keys() & dict(question.at).keys() and TIME not in dict(question.at):
+            yield from _total_probability(examiner, put.value_where(ones), ask("pgf", *question.about, at=ones))
+    if put.start().outcome == "fails":
+        yield prose("It does not meet the initial condition.")
+    if kind in ("pgf", "prob", "trajectory", "mean") and put.equation().outcome == "fails":
+        names = {"pgf": "PDE", "prob": "master equation", "trajectory": "differential equation"}
+        yield prose("It does not satisfy the {}.", names.get(kind, "equation for the mean"))
+    if kind in ("dfe", "endemic"):
+        together = [s.solved for s in _siblings(examiner, checked) if s.solved and s.solved[0].kind == kind]
+        there = PutBack(Examiner(examiner.scope, Given(dict(together))), question, put.formula)
+        if moving := [rate for rate, finding in there.balances() if finding.outcome == "fails"]:
+            yield prose("It is not an equilibrium: {} is not 0 there.", moving[0])
+    noun = {"var": "variance", "sd": "standard deviation", "prob": "probability", "mean": "mean"}.get(kind)
+    if noun and (kind != "mean" or question.about[0].is_Symbol):
+        for op, bound, word in ((">=", S.Zero, "is negative"), ("<=", S.One, "exceeds 1"))[: 1 + (kind == "prob")]:
+            finding = examiner.compare(Sides(put.formula, op, bound))
+            if finding.counterexample:
+                where = prose(" at {}", at_point(finding.counterexample)) if finding.counterexample.at else Prose()
+                yield prose("The printed {} {}{}.", noun, word, where)
+                break
+
+
+def _siblings(examiner: Examiner, checked: Checked) -> list[Statement]:
+    return next((reading for reading in examiner.scope.readings if checked.statement in reading), [])
+
+
+def _total_probability(examiner: Examiner, total: Basic, name: Basic) -> Iterator[Prose]:
+    try:
+        if examiner.compare(examiner.sides(total, "=", S.One)).outcome == "fails":
+            yield prose("{} is not 1, so the probabilities do not sum to 1.", name)
+    except NoAnswer:
+        return
+
+
+def _threshold(examiner: Examiner, checked: Checked) -> Iterator[Prose]:
+    """Sources differ on whether R0 counts one generation or a whole cycle."""
+    solved = checked.statement.solved
+    if solved and solved[0].kind == "R0":
+        question, printed = solved
+        for left, right, word in ((question**2, printed, "square"), (question, printed**2, "square root")):
+            if examiner.compare(examiner.sides(left, "=", right)).outcome == "holds":
+                yield prose("It is the {} of the spectral radius, so it has the same threshold at 1.", word)
+
+
+def _where_it_holds(examiner: Examiner, checked: Checked) -> Iterator[Prose]:
+    sides, model = checked.sides, examiner.model
+    if sides is None or sides.unknowns or sides.formula.has(*sides.numeric):
+        return
+    gaps = [gap for gap in switches(sides.formula) if gap.free_symbols and size(gap) <= _SHORT]
+    regions = [side for gap in gaps for side in _sides_of(gap) if examiner.domain.decide(side) is None][:6]
+    regions += [n >= 1 for n in model.count_variables(model.states) if checked.finding.point.get(n) == 0]
+    for region in dict.fromkeys(regions):
+        if examiner.compare(sides, region).outcome == "holds":
+            yield prose("It does hold where {}.", region)
+            return
+    if sides.op == "=" and not is_matrix(sides.left) and set() < sides.formula.free_symbols <= model.values.keys():
+        point = dict(model.values)
+        if examiner.domain.contains(point) and value_at(sides.left - sides.right, sides, point)[0] == 0:
+            yield prose("It is true at the file's values, but a formula must hold for all values.")
+
+
+def _sides_of(gap: Expr) -> list[Basic]:
+    """gap > 0 and gap < 0, written with no minus sign."""
+    gap = next((part.base for part in (factor(gap),) if part.is_Pow and part.exp.is_even), gap)
+    terms = Add.make_args(expand(gap))
+    right = -Add(*(term for term in terms if term.could_extract_minus_sign()))
+    left = Add(*terms) + right
+    return [Gt(left, right, evaluate=False), Lt(left, right, evaluate=False)] if left != 0 != right else []
+
+
+def _strays(examiner: Examiner, checked: Checked) -> Iterator[Prose]:
+    sides = checked.sides
+    assert sides is not None
+    strays: list[Symbol] = sorted(examiner.scope.strays & sides.formula.free_symbols, key=str)
+    if not strays or examiner.scope.other is not None:
+        return
+    yield prose("The model has no {}, so the claim would have to hold whatever its value.", listed(strays, "or"))
+    if len(strays) == 1 and sides.op == "=" and not is_matrix(sides.left) and not sides.formula.has(*sides.numeric):
+        line = coefficients(sides.left - sides.right, strays)
+        if line and max(line) == (1,):
+            value = tidy(factor(-line.get((0,), S.Zero) / line[1,]))
+            if size(value) <= _SHORT and not questions_in(value) and not value.has(TIME, examiner.model.z):
+                yield prose("It holds if {}.", equals(strays[0], value))

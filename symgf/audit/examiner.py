@@ -1,0 +1,234 @@
+"""Checks one statement at a time: as an operator equation where it is one, and otherwise against the solution."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+from sympy import Basic, Dummy, Expr, Ge, S, Symbol, Tuple
+
+from symgf.algebra.budget import attempt
+from symgf.algebra.domain import Domain, domain_of
+from symgf.algebra.rational import is_identically_zero
+from symgf.audit.answers import Answers
+from symgf.audit.claims import Scope, Statement, relation
+from symgf.audit.comparison import Finding, Sides, compare
+from symgf.audit.figures import compare_figure
+from symgf.audit.given import Given
+from symgf.audit.operators import Opened, Operators
+from symgf.audit.region import ceiling, region_of
+from symgf.audit.unknowns import base_of, indices_of, is_rate, linear_form, states_of
+from symgf.errors import NoAnswer
+from symgf.model.parts import TIME
+from symgf.model.prose import Prose, listed, prose
+from symgf.model.question import Question, equals, questions_in
+
+Mode = Literal["identity", "operator", "solution", "figure", "residual"]
+
+
+@dataclass(frozen=True)
+class Checked:
+    statement: Statement
+    mode: Mode
+    finding: Finding
+    sides: Sides | None = None
+    remark: Prose | None = None
+
+    @property
+    def holds(self) -> bool:
+        return self.finding.outcome == "holds"
+
+    @property
+    def fails(self) -> bool:
+        return self.finding.outcome == "fails"
+
+
+class Examiner:
+    """One claim's statements, against the model or against what is given in its place."""
+
+    def __init__(self, scope: Scope, given: Given | None = None) -> None:
+        self.scope, self.model, self.given = scope, scope.model, given or Given()
+        self.operators = Operators(self.model, self.given)
+        self.opened = Opened(self.model)
+        statements = [statement for reading in scope.readings for statement in reading]
+        self._assumptions = scope.assumptions
+        self._formulas = [side for statement in statements for side in (statement.left, statement.right)]
+        named = {question.about for s in statements for question in s.questions if question.kind == "pgf"}
+        self.operators.subject = self.opened.subject = named.pop() if len(named) == 1 else ()
+        self.rewrote = False
+
+    @property
+    def used_given(self) -> bool:
+        return self.rewrote or self.operators.used_given or self.answers.consequences.used
+
+    @cached_property
+    def answers(self) -> Answers:
+        model, known = self.model, {*self.model.parameters, TIME}
+        stated = [relation(s.left, s.op, s.right) for s in self._assumptions]
+        stated = [r for r in stated if r.free_symbols <= known and r.rel_op != "=="]
+        narrowed = model.replace(assumptions=(*model.assumptions, *stated)) if stated else None
+        if narrowed is not None and domain_of(narrowed).real != domain_of(model).real:
+            # The claim lets a parameter be zero or negative, which our usual answers may not allow for.
+            model, narrowed = narrowed, None
+        return Answers(model, self.operators, self.scope.other, narrowed)
+
+    @cached_property
+    def domain(self) -> Domain:
+        formula = self.answers.formula
+        stated = [relation(formula(s.left), s.op, formula(s.right)) for s in self._assumptions]
+        domain = region_of(self.model, stated, self._formulas)
+        if self.scope.other is not None:
+            theirs = domain_of(self.scope.other)
+            domain = replace(domain, integers=domain.integers | (theirs.integers - set(self.model.parameters)))
+        return domain
+
+    def compare(self, sides: Sides, *assumed: Basic) -> Finding:
+        return compare(sides, self.domain.assuming(*assumed), self.model.values)
+
+    def check(self, statement: Statement) -> Checked:
+        statement = self._rewritten(statement)
+        mode: Mode = "figure" if statement.op == "~" else "solution" if statement.questions else "identity"
+        try:
+            as_operator = self._as_operator(statement) if mode == "solution" else None
+            if as_operator and (as_operator.holds or self._is_operator_equation(statement, as_operator)):
+                return as_operator
+            try:
+                checked = self._by_solution(statement, mode)
+            except NoAnswer:
+                if not (as_operator and as_operator.fails):
+                    raise
+                return as_operator
+        except NoAnswer as refusal:
+            return Checked(statement, mode, Finding("undecided", reason=str(refusal)))
+        if as_operator and as_operator.fails:
+            if checked.holds:
+                return replace(
+                    checked, remark=prose("It is true from this model's start, though not from every start.")
+                )
+            return as_operator if checked.finding.outcome == "undecided" or self._is_equation(statement) else checked
+        return checked
+
+    def sides(self, left: Basic, op: str, right: Basic) -> Sides:
+        """A relation with its questions answered."""
+        answers = self.answers
+        left, right = answers.resolve(left), answers.resolve(right)
+        return Sides(left, op, right, answers.numeric, guards=tuple(answers.guards), proved=answers.proved)
+
+    def free_sides(self, left: Expr, op: str, right: Expr) -> Sides:
+        """A relation between unknowns, each free to take any value that some law of the states would give it."""
+        unknowns = questions_in(Tuple(left, right))
+        values: dict[Symbol, Expr] = {}
+        guards, counts = [], {state: Dummy(state.name) for state in self.model.states}
+        for unknown in unknowns:
+            if unknown.kind == "mean":
+                # The states are x with chance 1/4, and otherwise x + 1.
+                low, high = ({x: count + step for x, count in counts.items()} for step in (0, 1))
+                values[unknown] = (unknown.about[0].xreplace(low) + 3 * unknown.about[0].xreplace(high)) / 4
+            elif unknown.kind == "prob":
+                values[unknown] = 1 / (len(unknowns) + 2 * Dummy())
+                guards += [Ge(index, 0, evaluate=False) for index in indices_of(unknown) if index.free_symbols]
+            else:
+                values[unknown] = 1 / (1 + 2 * Dummy()) if unknown.kind == "pgf" else Dummy() / 2
+        return Sides(left, op, right, unknowns=values, guards=tuple(guards))
+
+    def residual(self, statement: Statement) -> Expr | None:
+        """Left minus right, with the time derivatives of the unknowns left standing."""
+        try:
+            return self.opened.reduce(statement.left - statement.right)
+        except (NoAnswer, TypeError):
+            return None
+
+    def _by_solution(self, statement: Statement, mode: Mode) -> Checked:
+        sides = self.sides(statement.left, statement.op, statement.right)
+        if mode == "figure":
+            return Checked(statement, mode, compare_figure(statement, sides, dict(self.model.values)), sides)
+        return Checked(statement, mode, self.compare(sides), sides)
+
+    def _as_operator(self, statement: Statement) -> Checked | None:
+        """The finding with no solution. None if the statement says nothing about the model's equations."""
+        if any(getattr(side, "is_Matrix", False) for side in (statement.left, statement.right)):
+            return None
+        try:
+            left, right = self.operators.reduce(statement.left), self.operators.reduce(statement.right)
+        except NoAnswer:
+            return None
+        sides = self.free_sides(left, statement.op, right)
+        of_solution = sides.unknowns or any(question.kind == "trajectory" for question in statement.questions)
+        if of_solution and (statement.op != "=" or not self._speaks_of_equations(statement)):
+            gap = (left - right).xreplace(self.operators.conserved)
+            if statement.op == "=" and not self.given.answers and attempt(1, is_identically_zero, gap):
+                return Checked(statement, "operator", Finding("holds", "proved"), sides)
+            return None
+        checked = Checked(statement, "operator", self.compare(sides), sides)
+        if checked.fails:
+            for fixed, why in self._fixed_by_the_start(statement, sides):
+                narrower = self.free_sides(left.xreplace(fixed), statement.op, right.xreplace(fixed))
+                if (finding := self.compare(narrower)).outcome == "holds":
+                    facts = listed([equals(name, value) for name, value in fixed.items()])
+                    return Checked(statement, "operator", finding, narrower, prose("This uses {}, {}.", facts, why))
+        return checked
+
+    def _fixed_by_the_start(self, statement: Statement, sides: Sides) -> list[tuple[dict[Symbol, Expr], str]]:
+        """Unknowns that are not free after all: a state that a conserved total fixes, a count beyond reach."""
+        conserved = {x: value for x, value in self.operators.conserved.items() if sides.formula.has(x)}
+        residual, beyond = self.residual(statement), {}
+        for unknown in sides.unknowns:
+            if (
+                unknown.kind == "prob"
+                and len(unknown.about) == 1
+                and residual is not None
+                and not residual.has(unknown)
+            ):
+                top = ceiling(self.model, states_of(unknown)[0])
+                if top is not None and self.domain.sign(indices_of(unknown)[0] - top) == 1:
+                    beyond[unknown] = S.Zero
+        found = [(conserved, "since no transition changes that total"), (beyond, "since that count is never reached")]
+        return [(fixed, why) for fixed, why in found if fixed]
+
+    def _speaks_of_equations(self, statement: Statement) -> bool:
+        return any(
+            question.kind in ("along", "sum", "ode") or (question.kind == "diff" and TIME in question.about[1:])
+            for question in statement.questions
+        )
+
+    def _is_equation(self, statement: Statement) -> bool:
+        """Whether it gives a rate of change in terms of unknowns, and not as a formula in t."""
+        residual = self.residual(statement)
+        if residual is None or not any(map(is_rate, unknowns := questions_in(residual))):
+            return False
+        return len(unknowns) > 1 or residual.has(*self.model.states)
+
+    def _is_operator_equation(self, statement: Statement, checked: Checked) -> bool:
+        """Whether it has the form of a PDE, a master equation or their working, and so speaks of every start."""
+        kinds = {question.kind for question in statement.questions}
+        if "along" in kinds or checked.sides is None:
+            return True
+        if not checked.sides.unknowns:
+            # An ODE speaks of every state, unless it is written along the one trajectory.
+            return "trajectory" not in kinds and kinds <= {"ode", "diff", "limit"}
+        residual = self.residual(statement)
+        form = None if residual is None else linear_form(residual, questions_in(residual))
+        if form is None or S.One in form:
+            return False
+        rates = {base_of(unknown) for unknown in form if is_rate(unknown)}
+        others = {unknown for unknown in form if not is_rate(unknown)} - rates
+        if any(base_of(unknown).kind == "mean" for unknown in form):
+            return False
+        return bool(rates and others) or ("sum" in kinds and 0 not in (statement.left, statement.right))
+
+    def _rewritten(self, statement: Statement) -> Statement:
+        left, right = statement.left, statement.right
+        for old, new in self.given.rewrites.items():
+            left, right = _substituted(left, old, new), _substituted(right, old, new)
+        if (left, right) == (statement.left, statement.right):
+            return statement
+        self.rewrote = True
+        return replace(statement, left=left, right=right)
+
+
+def _substituted(expr: Basic, old: Basic, new: Basic) -> Basic:
+    inside = {
+        question: Question(question.kind, (_substituted(question.about[0], old, new), *question.about[1:]), question.at)
+        for question in questions_in(expr)
+        if question.kind in ("along", "diff", "limit", "sum", "integral")
+    }
+    return expr.xreplace(inside).subs(old, new)

@@ -1,0 +1,122 @@
+"""Where a claim must hold, and the points at which it is tried."""
+
+import itertools
+import random
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+
+from sympy import Basic, Eq, Expr, Ge, Integral, Le, Mul, Piecewise, Rational, S, Sum, Symbol, hyper
+from sympy.core.relational import Relational
+
+from symgf.algebra.domain import Domain, domain_of
+from symgf.algebra.rational import coefficients, factor
+from symgf.algebra.zero import switches
+from symgf.errors import NoAnswer
+from symgf.model.memo import per_model
+from symgf.model.model import Model
+from symgf.model.parts import TIME, Law
+from symgf.model.question import questions_in
+from symgf.stochastic.marginal import closed_view
+
+Point = dict[Symbol, Expr]
+
+_FIRST, _MANY, _FEW = 4, 30, 6
+_MOST_SPLITS = 8
+
+
+def region_of(model: Model, assumptions: Iterable[Basic], formulas: Iterable[Basic]) -> Domain:
+    """The model's region under a claim's assumptions, with each count in its range.
+
+    A starting size is at least 1 unless something says that it may be 0: no source means its formulas for an empty
+    population.
+    """
+    domain = domain_of(model).stating(*assumptions)
+    may_vanish = {x for x in domain.weak if model.values.get(x) == 0 or {Ge(x, 0), Le(0, x)} & set(domain.relations)}
+    starts = set().union(*(start.free_symbols for start in model.initial.values() if not isinstance(start, Law)))
+    integers, weak, bounds = set(domain.integers), set(domain.weak) - (starts - may_vanish), []
+    for question in (question for formula in formulas for question in questions_in(formula, nested=True)):
+        for event in question.about if question.kind in ("prob", "quasi_stationary") else ():
+            if event.rel_op != "==" or event.lhs not in model.states:
+                continue
+            new = event.rhs.free_symbols - {TIME, *model.parameters}
+            if event.rhs.is_Symbol or (event.rhs.is_Add and len(event.rhs.free_symbols) == 1):
+                integers |= event.rhs.free_symbols - {TIME}
+                weak |= new
+            if event.rhs in new and (top := ceiling(model, event.lhs)) is not None:
+                bounds.append(Le(event.rhs, top))
+    return replace(domain, integers=frozenset(integers), weak=frozenset(weak)).assuming(*bounds)
+
+
+@per_model
+def ceiling(model: Model, state: Symbol) -> Expr | None:
+    """The largest count that a state can reach, where the start or the rates set one above zero."""
+    start = model.initial[state]
+    if all(S(transition.change.get(state, 0)).is_nonpositive for transition in model.transitions):
+        return None if isinstance(start, Law) or start == 0 else start
+    try:
+        view = closed_view(model, (state,))
+    except NoAnswer:
+        return None
+    rises = [(change[state], rate) for change, rate in view.jumps if not S(change.get(state, 0)).is_nonpositive]
+    if len(view.states) > 1 or any(step != 1 for step, _ in rises):
+        return None
+    rates = [rate.xreplace(view.names) for _, rate in rises]
+    parts = [*Mul.make_args(factor(rates[0])), *(edge.lhs - edge.rhs for edge in rates[0].atoms(Relational))]
+    for line in (coefficients(part, [state]) for part in parts):
+        if line and set(line) == {(0,), (1,)}:
+            top = factor(-line[0,] / line[1,])
+            whole = top.is_Integer or top.free_symbols <= domain_of(model).integers
+            if whole and not top.could_extract_minus_sign() and all(factor(r.subs(state, top)) == 0 for r in rates):
+                return top
+    return None
+
+
+def trial_points(formula: Basic, symbols: set[Symbol], domain: Domain, splits: Iterable[Expr] = ()) -> Iterator[Point]:
+    """Plain points first; then every sign region, the edges that a formula names, and some far-off points."""
+    yield from domain.points(symbols, _FIRST if symbols else 1)[: _FIRST - 1]
+    if not symbols:
+        return
+    slow = formula.has(Integral, Sum, hyper)
+    counts = sorted(symbols & domain.integers, key=str)
+    gaps = [*splits, *switches(formula), *(a - b for a, b in itertools.combinations(counts, 2))]
+    gaps = [gap for gap in gaps if gap.free_symbols <= symbols and domain.sign(gap, generic=True) is None]
+    points = domain.points(symbols, _FEW if formula.has(Integral) else _MANY, seed=1, splits=gaps[:_MOST_SPLITS])
+    yield from points
+    for edge in _edges(formula, counts, domain):
+        yield from domain.assuming(Eq(edge, 0, evaluate=False)).points(symbols, 2, seed=2)
+    rng = random.Random(0)
+    for point in () if slow else points[:_FEW]:
+        scalable = point.keys() - domain.integers - domain.fractions
+        far = {x: v * Rational(10) ** rng.choice((-3, 0, 3)) if x in scalable else v for x, v in point.items()}
+        if domain.contains(far):
+            yield far
+
+
+def numeric_points(symbols: set[Symbol], domain: Domain, values: Mapping[Symbol, Expr]) -> Iterator[Point]:
+    """A few mild points, for answers that cost a numerical solution each: the file's values, and others near them."""
+    rng = random.Random(0)
+    plain = domain.points(symbols, 12)[:4] if symbols else [{}]
+    candidates = []
+    for index, point in enumerate(plain):
+        if TIME in point:
+            point = point | {TIME: point[TIME] / 10}
+        known = {x: values[x] for x in point if x in values and values[x].is_Rational}
+        free = known.keys() - domain.integers - domain.fractions if index else ()
+        moved = {x: value * Rational(rng.randint(5, 15), 10) if x in free else value for x, value in known.items()}
+        candidates.append([point | moved, point, plain[index]] if index < 3 else [point, plain[index]])
+    for choices in candidates:
+        yield next(point for point in choices if domain.contains(point))
+
+
+def _edges(formula: Basic, counts: list[Symbol], domain: Domain) -> list[Expr]:
+    """Quantities that may be exactly zero where it matters: a critical case, n = 0, n = i. An instant does not."""
+    conditions = [
+        part for cases in formula.atoms(Piecewise) for _, when in cases.args for part in when.atoms(Relational)
+    ]
+    edges = [part.lhs - part.rhs for part in conditions if not part.has(TIME)]
+    edges += [x for x in counts if x in domain.weak]
+    edges += [a - b for a, b in itertools.combinations(counts, 2)]
+    free = formula.free_symbols
+    distinct = dict.fromkeys(-edge if edge.could_extract_minus_sign() else edge for edge in edges)
+    possible = (edge for edge in distinct if edge.free_symbols and edge.free_symbols <= free)
+    return [edge for edge in possible if domain.decide(Eq(edge, 0, evaluate=False)) is None][:_MOST_SPLITS]

@@ -1,0 +1,106 @@
+"""A printed answer put back into the equations that it should solve, which needs no solution of ours."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from sympy import Basic, Expr, Ge, S, Symbol, oo
+
+from symgf.audit.claims import Statement
+from symgf.audit.comparison import Finding
+from symgf.audit.examiner import Examiner
+from symgf.audit.given import Given
+from symgf.audit.unknowns import indices_of, is_point_probability
+from symgf.errors import NoAnswer
+from symgf.model.parts import TIME
+from symgf.model.question import Question, ask, questions_in
+from symgf.solvers import IN_TIME
+from symgf.stochastic.pde import initial_pgf
+
+_CANNOT = Finding("undecided")
+
+
+class PutBack:
+    """A statement `question = formula`, with the formula standing in for that question everywhere."""
+
+    def __init__(self, examiner: Examiner, question: Question, formula: Basic) -> None:
+        self.examiner, self.model, self.question, self.formula = examiner, examiner.model, question, formula
+        self.there = Examiner(examiner.scope, replace(examiner.given | Given({question: formula}), rewrites={}))
+
+    @classmethod
+    def of(cls, examiner: Examiner, statement: Statement) -> "PutBack | None":
+        if statement.op != "=" or (solved := statement.solved) is None or not solved[0].is_commutative:
+            return None
+        try:
+            return cls(examiner, solved[0], examiner.answers.formula(solved[1]))
+        except NoAnswer:
+            return None
+
+    @property
+    def is_in_time(self) -> bool:
+        return self.question.kind in IN_TIME and not self.question.at
+
+    def value_where(self, values: dict[Symbol, Expr]) -> Basic:
+        return ask("limit", self.formula, at=values)
+
+    def start(self) -> Finding:
+        """Whether the formula is right at t = 0."""
+        question = self.question
+        if question.kind not in IN_TIME or TIME in dict(question.at):
+            return _CANNOT
+        ours = Question(question.kind, question.about, (*question.at, (TIME, S.Zero)))
+        if question.kind == "pgf" and not question.at:
+            ours = initial_pgf(self.model, question.about)
+        elif question.kind in ("trajectory", "mean") and not question.at:
+            fixed = {x: start for x, start in self.model.initial.items() if isinstance(start, Expr)}
+            at_start = question.about[0].xreplace(fixed | {TIME: S.Zero})
+            ours = ours if at_start.has(*self.model.states) else at_start
+        return _finding(Examiner(self.examiner.scope), self.value_where({TIME: S.Zero}), ours)
+
+    def equation(self) -> Finding:
+        """Whether the formula obeys the differential equation of its question."""
+        if not self.is_in_time:
+            return _CANNOT
+        operators, guards = self.there.operators, []
+        try:
+            right = operators.differentiate(operators.reduce(self.question), TIME)
+        except NoAnswer:
+            return _CANNOT
+        if is_point_probability(self.question, self.model.states):
+            # Far enough from n = 0 that a formula for p_n may stand for its neighbours.
+            guards = [Ge(count, 2) for count in indices_of(self.question) if count.is_Symbol]
+        return _finding(self.there, self.formula.diff(TIME), _on_trajectory(right, self.model.states), *guards)
+
+    def balances(self) -> Iterator[tuple[Basic, Finding]]:
+        """For a steady state: each rate of change that holds it, and whether that rate is zero."""
+        question, operators, states = self.question, self.there.operators, self.model.states
+        steady = question.at == ((TIME, oo),)
+        if question.kind in ("dfe", "endemic") or (steady and question.kind == "trajectory"):
+            for state in states:
+                side = operators.rate(ask("trajectory", state))
+                if question.about[0] in states and side.has(question.about[0]):
+                    resting = {x: Question(question.kind, (x,), question.at) for x in states}
+                    yield ask("ode", state), _finding(self.there, side.xreplace(resting), S.Zero)
+        elif steady and question.kind in ("mean", "var", "cov", "pgf"):
+            try:
+                side = operators.differentiate(operators.reduce(question.bare), TIME)
+            except NoAnswer:
+                return
+            resting = {atom: _in_the_long_run(atom) for atom in questions_in(side)}
+            yield ask("diff", question.bare, TIME), _finding(self.there, side.xreplace(resting), S.Zero)
+
+
+def _in_the_long_run(unknown: Question) -> Question:
+    if unknown.kind == "diff":
+        return ask("diff", _in_the_long_run(unknown.about[0]), *unknown.about[1:])
+    return ask(unknown.kind, *unknown.about, at={TIME: oo})
+
+
+def _on_trajectory(expr: Expr, states: tuple[Symbol, ...]) -> Expr:
+    return expr.xreplace({state: ask("trajectory", state) for state in states})
+
+
+def _finding(examiner: Examiner, left: Basic, right: Basic, *assumed: Basic) -> Finding:
+    try:
+        return examiner.compare(examiner.sides(left, "=", right), *assumed)
+    except NoAnswer:
+        return _CANNOT
