@@ -28,7 +28,9 @@ def escape_markdown(text: str) -> str:
 
 
 def prose_markdown(text: Prose, model: Model | None = None) -> str:
-    return "".join(escape_markdown(p) if isinstance(p, str) else f"${to_latex(p, model)}$" for p in text.parts)
+    return "".join(
+        escape_markdown(p) if isinstance(p, str) else f"${to_latex(p, model, inline=True)}$" for p in text.parts
+    )
 
 
 def step_markdown(step: Step, model: Model | None = None) -> str:

@@ -60,7 +60,7 @@ def text(*parts: Span | Prose | Basic | Text, model: Model | None = None) -> Tex
         elif isinstance(part, str | Math | Ref | Styled):
             spans += [part] if part else []
         else:
-            spans.append(Math(to_latex(part, model)))
+            spans.append(Math(to_latex(part, model, inline=True)))
     return tuple(spans)
 
 

@@ -7,7 +7,7 @@ _TALL = re.compile(r"\\(frac|sum|int|prod|binom|begin|left)(?![a-z])")
 
 def bracket(latex: str, pair: str = "") -> str:
     """Round brackets, or square ones around round ones; they grow only around something tall."""
-    opening, closing = pair or ("[]" if _holds_group(latex) else "()")
+    opening, closing = tuple(pair or ("[]" if _holds_group(latex) else "()"))
     if _TALL.search(latex):
         return rf"\left{opening}{latex}\right{closing}"
     return f"{opening}{latex}{closing}"

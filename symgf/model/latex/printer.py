@@ -29,16 +29,17 @@ _FUNCTIONS = _OPERATORS | {
     "acos": r"\arccos",
     "sign": r"\operatorname{sgn}",
 }
+_LONGEST_SLASHED = 9
 _LONGEST_EXPONENT = 14  # names and signs; past this, exp(...) reads better than a power of e
 
 
 class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
-    def __init__(self, notation: Notation, *, as_printed: bool = False) -> None:
+    def __init__(self, notation: Notation, *, as_printed: bool = False, inline: bool = False) -> None:
         super().__init__({"order": "none"})
         self.notation, self.as_printed = notation, as_printed
         self.ordering = Order(notation)
         self.renamed: dict[Symbol, str] = {}  # inside a question, a state X may stand for X(t) or X^*
-        self._in_script = False
+        self._inline, self._in_script = inline, False
 
     def set(self, expr: Basic) -> str:
         return str(self._print(expr))
@@ -55,7 +56,7 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
         """As one factor of a product."""
         latex = self.set(expr)
         loose = expr.is_Add or is_negative(expr) or isinstance(expr, Relational) or latex.startswith("-")
-        return bracket(latex) if loose or isinstance(expr, Piecewise) else latex
+        return bracket(latex) if loose or isinstance(expr, Piecewise) or "/" in outer_level(latex) else latex
 
     def _print(self, expr: Any, **options: Any) -> str:
         name = type(expr).__name__
@@ -110,10 +111,10 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
         if number.q == 1 or _is_decimal(number):
             return _decimal(number)
         sign, top = "-" if number.p < 0 else "", abs(number.p)
-        return f"{sign}{top}/{number.q}" if self._in_script else rf"{sign}\frac{{{top}}}{{{number.q}}}"
+        return f"{sign}{top}/{number.q}" if self._in_script or self._inline else rf"{sign}\frac{{{top}}}{{{number.q}}}"
 
     def _print_Float(self, number: Expr) -> str:
-        return str(super()._print_Float(number)).replace(r"\cdot", r"\times")
+        return str(super()._print_Float(number)).replace(r"\cdot", r"\times").removesuffix(".0")
 
     def _print_Exp1(self, _: Expr) -> str:
         return self.notation.first_free("e", r"\mathrm{e}")
@@ -138,7 +139,7 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
         sign = "-" if negative else ""
         if not below:
             return sign + self._product(above, alone=not negative)
-        if self._in_script:
+        if self._in_script or (self._inline and sum(1 for _ in _leaves(product)) <= _LONGEST_SLASHED):
             under = self._product(below, alone=False)
             return f"{sign}{self._product(above, alone=False)}/{bracket(under) if len(below) > 1 else under}"
         beside = [] if self.as_printed else self._beside_fraction(above, below)

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from math import ceil
 
 from symgf.render.document import Math, Ref, Styled, Table, Text
 from symgf.render.fitting.measure import INLINE, measure, text_width
@@ -36,6 +37,14 @@ def fit_columns(table: Table, width: float) -> Iterator[list[tuple[int, float]]]
         yield list(zip(part, _share([least[k] for k in part], [natural[k] for k in part], room), strict=True))
 
 
+def count_lines(table: Table, columns: list[tuple[int, float]]) -> int:
+    """About how many lines these columns of the table fill."""
+    return sum(
+        max((ceil(sum(_widths(row[k], whole=True)) / max(room, 1)) for k, room in columns if k < len(row)), default=1)
+        for row in table.rows
+    )
+
+
 def _count(table: Table) -> int:
     return max(len(row) for row in (table.header, *table.rows))
 
@@ -58,5 +67,5 @@ def _widths(content: Text, *, whole: bool) -> Iterator[float]:
         elif isinstance(span, Math):
             yield measure(span.latex, INLINE) if whole else 0
         else:
-            words = (span.words or "Section 10.10") if isinstance(span, Ref) else span
+            words = (span.words or "Section 10") if isinstance(span, Ref) else span
             yield from map(text_width, [words] if whole else " ".join(word_pieces(words)).split(" "))

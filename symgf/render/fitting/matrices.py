@@ -38,10 +38,13 @@ def abridge(latex: str) -> tuple[str, list[Abridged]]:
 def open_out(latex: str) -> str:
     """Give fractions in matrices and cases their full size, and the room between rows that they then need."""
 
+    def full_size(cell: str) -> str:
+        return rf"\displaystyle {cell.strip()}" if r"\frac" in cell else cell.strip()
+
     def opened(grid: re.Match[str]) -> str:
         if r"\frac" not in grid[2] or r"\begin" in grid[2]:
             return grid[0]
-        rows = [" & ".join(rf"\displaystyle {c.strip()}" for c in row.split(" & ")) for row in grid[2].split(r" \\ ")]
+        rows = [" & ".join(map(full_size, row.split(" & "))) for row in grid[2].split(r" \\ ")]
         return grid[1] + " " + r" \\[2.2ex] ".join(rows) + " " + grid[3]
 
     return re.sub(r"(\\begin\{(?:cases|pmatrix|array\}\{c+)\})(.*?)(\\end\{\w+\})", opened, latex)

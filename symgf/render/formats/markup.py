@@ -15,7 +15,7 @@ from itertools import groupby, pairwise
 from typing import Any, ClassVar
 
 from symgf.render import document as doc
-from symgf.render.fitting.columns import fit_columns, word_pieces
+from symgf.render.fitting.columns import count_lines, fit_columns, word_pieces
 from symgf.render.fitting.fit import Display, fit_equations, fit_text, lift_out
 from symgf.render.fitting.naming import Names
 from symgf.render.formats.format import Format, Made
@@ -23,6 +23,7 @@ from symgf.render.formats.templates import Templates
 from symgf.render.page import POINTS, Options
 
 _INDENT = 2.6  # ems that a box or a list takes from the width
+_SHORT_TABLE = 16  # lines; a longer one may run over pages
 _UNSEEN = re.compile("[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\u200b\u2060\ufeff\ud800-\udfff\ufffe\uffff]")
 
 
@@ -145,8 +146,8 @@ class Markup(Format):
     def blocks(self, blocks: Iterable[doc.Block], width: float, level: int) -> str:
         fitted: list[doc.Block | Display] = []
         for is_equation, run in groupby(blocks, lambda block: isinstance(block, doc.Equation)):
-            equations = [block for block in run if isinstance(block, doc.Equation)] if is_equation else []
-            fitted += fit_equations(equations, width, self._names) if is_equation else run
+            members: list[Any] = list(run)
+            fitted += fit_equations(members, width, self._names) if is_equation else members
         written = (self._block(block, width, level, after) for block, after in pairwise([*fitted, None]) if block)
         return self.join(filter(None, written))
 
@@ -221,7 +222,7 @@ class Markup(Format):
         if not table.header and not table.rows:
             return ""
         target = self._target("Table", self._next("Table") if table.caption else "", table.label)
-        parts, lifted = [], dict[str, str]()
+        parts, lifted = list[str](), dict[str, str]()
         for columns in fit_columns(table, width):
             header, *rows = (
                 [
@@ -233,7 +234,8 @@ class Markup(Format):
             shares = [{"share": round(room / width, 4), "align": table.align[k : k + 1] or "l"} for k, room in columns]
             caption = "" if parts else self.text(table.caption, width - 4)
             values = {"header": header if table.header else [], "rows": rows, "columns": shares, "caption": caption}
-            parts.append(self.templates.fill("table", **values, **vars(target)))
+            long = count_lines(table, columns) > _SHORT_TABLE
+            parts.append(self.templates.fill("table", long=long, **values, **vars(target)))
         if lifted:
             meanings = (doc.Equation(f"{name} = {latex}", numbered=False) for name, latex in lifted.items())
             parts.append(self.blocks((doc.Paragraph(("In this table,",)), *meanings), width, 0))

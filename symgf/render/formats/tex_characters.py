@@ -61,7 +61,7 @@ def _character(character: str) -> str | None:
     plain = unicodedata.normalize("NFKD", character)
     if plain == character:
         return None
-    base, *marks = plain
+    base, marks = plain[0], plain[1:]
     if marks and all(mark in _ACCENTS for mark in marks):
         letter = _character(base)
         for mark in reversed(marks) if letter else ():

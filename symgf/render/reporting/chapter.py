@@ -90,7 +90,10 @@ class _Writer:
     def _description(self) -> Iterator[Block]:
         model = self._model
         if model.transitions:
-            yield description.transitions_table(model)
+            yield Paragraph(
+                text(description.states_of(model), " ", Ref(f"{self._scope} transitions"), " lists its events.")
+            )
+            yield description.transitions_table(model, label=f"{self._scope} transitions")
         yield from description.setting(model)
         yield from (figure for key, figure in self._pictures if key not in self._last)
         if symbols := description.symbols_table(model, label=f"{self._scope} symbols"):

@@ -22,7 +22,7 @@ _MOST_ROWS = 250  # of one table; the rest of a large family would only repeat t
 def note(words: str, model: Model | None = None) -> Text:
     """A user's sentence, with its mathematics in the order in which it was typed."""
     parts = parse_note(words).parts
-    return text(*(p if isinstance(p, str) else Math(to_latex(p, model, as_printed=True)) for p in parts))
+    return text(*(p if isinstance(p, str) else Math(to_latex(p, model, as_printed=True, inline=True)) for p in parts))
 
 
 def paragraphs(words: str, model: Model | None = None) -> list[Block]:
@@ -38,6 +38,13 @@ def step_blocks(step: Step, model: Model, *, numbered: bool = True) -> list[Bloc
     """A step's sentence and its equations."""
     sentence = [Paragraph(text(step.text, model=model))] if step.text else []
     return [*sentence, *(Equation(to_latex(e, model), numbered=numbered) for e in step.equations)]
+
+
+def states_of(model: Model) -> Text:
+    if len(model.states) > 12:
+        return text(f"The model has {len(model.states)} states.")
+    opening = "The model has one state, " if len(model.states) == 1 else "The model has the states "
+    return text(opening, listed(model.states), ".", model=model)
 
 
 def transitions_table(model: Model, *, label: str = "") -> Table:
@@ -72,7 +79,7 @@ def symbols_table(model: Model, *, label: str = "") -> Table | None:
     rows = []
     for name in list(names)[:_MOST_ROWS]:
         meaning = note(model.meaning[name], model) if name in model.meaning else text(_role(name, model))
-        value = text(model.values[name], model=model) if name in model.values else ()
+        value = _value(model.values[name], model) if name in model.values else ()
         rows.append((text(name, model=model), meaning, value))
     if not model.meaning and not model.values:
         return None
@@ -89,6 +96,12 @@ def number(value: Any, digits: int = 6) -> Basic:
     if isinstance(value, complex):
         return number(value.real, digits) + S.ImaginaryUnit * number(value.imag, digits)
     return Float(value, digits) if value else S.Zero
+
+
+def _value(value: Expr, model: Model) -> Text:
+    """As a decimal if that is exact and short."""
+    is_short = value.is_Rational and value.q in (2, 4, 5, 8) and abs(value) < 10**6
+    return text(Float(value, 12) if is_short else value, model=model)
 
 
 def _cut(count: int) -> str:
