@@ -22,6 +22,7 @@ class Span(NamedTuple):
     sign: int
     low: Expr
     high: Expr | None
+    when: Basic = S.true
 
 
 @dataclass
@@ -45,7 +46,7 @@ def read_events(model: Model, events: Iterable[Basic], domain: Domain) -> dict[W
         if op in ("==", "<=", "<"):
             high = up - 1 if op == "<" else down
             bounds.high = high if bounds.high is None else _extreme(bounds.high, high, -1, domain)
-    return {weights: _spans(bounds, domain) for weights, bounds in found.items()}
+    return {weights: _spans(bounds) for weights, bounds in found.items()}
 
 
 def _normalise(model: Model, event: Basic) -> tuple[Weights, str, Expr]:
@@ -72,7 +73,7 @@ def _extreme(a: Expr, b: Expr, way: int, domain: Domain) -> Expr:
     return (Max if way == 1 else Min)(a, b, evaluate=False)
 
 
-def _spans(bounds: _Bounds, domain: Domain) -> list[Span]:
+def _spans(bounds: _Bounds) -> list[Span]:
     low, high = bounds.low, bounds.high
     if high is not None and (high - low).is_negative:
         return []
@@ -82,8 +83,5 @@ def _spans(bounds: _Bounds, domain: Domain) -> list[Span]:
     if len(bounds.excluded) > 1 and not all(count.is_number for count in bounds.excluded):
         raise NoAnswer("the excluded counts are not known to differ from each other")
     for count in bounds.excluded:
-        inside = domain.decide((count >= low) & (count <= high if high is not None else S.true))
-        if inside is None:
-            raise NoAnswer("an excluded count is not known to lie inside or outside the range")
-        spans += [Span(-1, count, count)] if inside else []
-    return spans
+        spans.append(Span(-1, count, count, (count >= low) & (count <= high if high is not None else S.true)))
+    return [span for span in spans if span.when is not S.false]

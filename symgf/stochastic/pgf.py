@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from sympy import Basic, Eq, Expr, Integral, Mul, Or, Piecewise, S, Symbol, oo
 
-from symgf.algebra.budget import budget
+from symgf.algebra.budget import OutOfTime, budget
 from symgf.algebra.domain import Domain, domain_of
 from symgf.algebra.rational import is_identically_zero
 from symgf.algebra.solution import Certificate, Solution, spell_out, weakest
@@ -15,13 +15,15 @@ from symgf.model.parts import TIME, Law
 from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
-from symgf.stochastic.characteristics.methods import assemble, auxiliary, choose, put_back
+from symgf.stochastic.characteristics.assembly import assemble, auxiliary, put_back
+from symgf.stochastic.characteristics.methods import choose
 from symgf.stochastic.characteristics.problem import Curves, Method, Problem, Regime
 from symgf.stochastic.forms import Namer, inside_powers, neat, shortest, without_zero_powers
 from symgf.stochastic.laws import name_law
 from symgf.stochastic.marginal import View, closed_view
 from symgf.stochastic.master import caveats, undershoots
 from symgf.stochastic.pde import characteristic_field, field_of, initial_pgf, operator, pde_of, unit
+from symgf.stochastic.pools import with_pool
 
 _SECONDS = 8
 
@@ -38,7 +40,19 @@ class _Setting:
 
 def pgf(model: Model, states: tuple[Symbol, ...], *, steady: bool = False) -> Solution:
     """G(z, t) = E[Π z^X] for these states, or its limit as t → ∞, which is 0 where the count grows without bound."""
-    return _in_the_limit(model, tuple(states)) if steady else _in_time(model, tuple(states))
+    solve, states = _in_the_limit if steady else _in_time, tuple(states)
+    try:
+        return solve(model, states)
+    except OutOfTime:
+        raise
+    except NoAnswer as refusal:
+        if len(closed_view(model, states).states) == 1 or (pooled := with_pool(model)) is None:
+            raise
+        try:
+            solution = pgf(pooled[0], states, steady=steady)
+        except NoAnswer:
+            raise refusal from None
+        return solution.but(steps=(pooled[1], *solution.steps))
 
 
 def solve_given_pde(model: Model, states: tuple[Symbol, ...], rhs: Expr) -> Solution:

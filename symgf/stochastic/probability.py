@@ -128,6 +128,7 @@ class _Reader:
             value = (
                 self._within(G.xreplace({z: S.One for z in ranges if z not in bounded}), bounded) if bounded else S.One
             )
+            value = self.domain.cases((value, And(*(span.when for span in spans))), (S.Zero, True))
             terms.append(Mul(*(span.sign for span in spans), value))
         return Add(*terms)
 

@@ -72,7 +72,7 @@ class Conversions(Method):
         return images
 
     def _system(self, source: Source) -> tuple[list[Powers], list[Powers], "LinearSystem"]:
-        """The monomials that a source reaches, those of them that are wanted, and the equations of their coefficients."""
+        """The monomials that a source reaches, those that are wanted, and their coefficients' equations."""
         from symgf.algebra.linear import LinearSystem  # one state at constant rates never needs it
 
         images, seed = self.images or {}, self.seeds[source]

@@ -1,25 +1,25 @@
-"""The list of methods, the choice among them, and the generating function that their characteristics give."""
+"""The list of methods, and the choice among them."""
 
 from collections.abc import Callable
 
-from sympy import Expr, Mul, S, exp
-
-from symgf.algebra.solution import Certificate
-from symgf.algebra.zero import certify
 from symgf.errors import NoAnswer
-from symgf.model.parts import TIME
 from symgf.model.prose import prose
-from symgf.model.steps import Chain, Differential, Step
 from symgf.stochastic.characteristics.constant import Constant
 from symgf.stochastic.characteristics.conversions import Conversions
 from symgf.stochastic.characteristics.kendall import Kendall
-from symgf.stochastic.characteristics.problem import Curves, Method, Problem, rate_of_change
+from symgf.stochastic.characteristics.phases import Phases
+from symgf.stochastic.characteristics.problem import Method, Problem, rate_of_change
 from symgf.stochastic.characteristics.triangular import SEPARABLE, Triangular
-from symgf.stochastic.forms import at_start, inside_powers, log_derivative, multiply, neat
+from symgf.stochastic.forms import neat
 
-METHODS: tuple[Callable[[Problem], Method], ...] = (Constant, *SEPARABLE, Conversions, Kendall, Triangular)
-
-_MOST_MEMBERS = 3  # variables whose auxiliary equations still fit on one line
+METHODS: tuple[Callable[[Problem], Method], ...] = (
+    Constant,
+    *SEPARABLE,
+    Conversions,
+    lambda problem: Phases(problem, choose),
+    Kendall,
+    Triangular,
+)
 
 
 def choose(problem: Problem) -> Method:
@@ -33,46 +33,3 @@ def choose(problem: Problem) -> Method:
     equation = rate_of_change(z, neat(-problem.namer.spell(problem.drift[z])))
     message = "the characteristic equation {} is not of a linear, Riccati or Bernoulli kind that can be solved for {}"
     raise NoAnswer(str(prose(message, equation, z)))
-
-
-def auxiliary(problem: Problem) -> Step:
-    """Lagrange's auxiliary equations."""
-    G, slopes = problem.unknown, {z: neat(-a) if len(problem.drift) == 1 else -a for z, a in problem.drift.items()}
-    text = prose("The PDE is linear and of first order, so it is solved along its characteristics. ")
-    if len(slopes) > _MOST_MEMBERS or (len(slopes) > 1 and problem.growth != 0):
-        odes = (*(rate_of_change(z, slope) for z, slope in slopes.items()), rate_of_change(G, problem.growth * G))
-        return Step("auxiliary", text + prose("On them,"), odes)
-    members = (
-        Differential(TIME, S.One),
-        *map(Differential, slopes, slopes.values()),
-        Differential(G, problem.growth * G),
-    )
-    return Step("auxiliary", text + prose("Lagrange's auxiliary equations are"), (Chain(*members),))
-
-
-def assemble(problem: Problem, curves: Curves) -> Expr:
-    """H(z, t) G(Z, 0)."""
-    powers, rest, exponent = [], [], curves.exponent
-    for part in Mul.make_args(problem.start):
-        base, count = part.as_base_exp()
-        if base in curves.split:
-            powers += [(piece, power * count) for piece, power in curves.split[base]]
-        elif base in curves.foot:
-            powers.append((curves.foot[base], count))
-        elif isinstance(part, exp):
-            exponent += part.exp.xreplace(curves.foot)
-        else:
-            rest.append(part.xreplace(curves.foot))
-    return Mul(multiply([*powers, *curves.amplitude]), *rest, exp(exponent))
-
-
-def put_back(problem: Problem, G: Expr, *, steady: bool = False) -> Certificate:
-    """Certify a solution against the PDE, divided by G, and against the start; or a steady state against the PDE."""
-    spell = problem.namer.spell
-    G = spell(G)
-    residuals = [spell(problem.growth) - log_derivative(G, TIME)]
-    for z, a in problem.drift.items():
-        residuals[0] += spell(a) * log_derivative(G, z)
-    if not steady:
-        residuals.append(inside_powers(neat, problem.domain.settle(at_start(G))) - inside_powers(neat, problem.start))
-    return certify(residuals, problem.domain, "the generating function")

@@ -87,6 +87,7 @@ class Curves:
     exponent: Expr = S.Zero
     steps: tuple[Step, ...] = ()
     split: Mapping[Symbol, Powers] = field(default_factory=dict)  # a foot as a product that merges with the amplitude
+    whole: Expr | None = None  # G itself, from a method that puts it together in its own way
     certificate: Certificate | None = None  # given by a method whose result cannot be put back into the PDE whole
 
     @property

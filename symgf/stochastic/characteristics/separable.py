@@ -10,7 +10,7 @@ from functools import cached_property
 from math import factorial
 from typing import NamedTuple
 
-from sympy import Add, Basic, Expr, Integral, Mul, S, Symbol, exp, log
+from sympy import Add, Basic, Expr, Heaviside, Integral, Mul, Piecewise, S, Symbol, exp, log
 
 from symgf.algebra.rational import cancel, coefficients, factor, is_identically_zero
 from symgf.algebra.zero import certify
@@ -72,6 +72,8 @@ class Separable(Method):
         return self.problem.namer.symbol("c_1", "C_1", "k_1")
 
     def matches(self) -> bool:
+        if self.problem.growth.has(Piecewise, Heaviside):
+            return False  # solved phase by phase
         return len(self.problem.moving) == 1 and self.problem.autonomous and bool(self.powers) and self.is_of_kind()
 
     @abstractmethod
