@@ -10,6 +10,8 @@ from symgf.errors import InputError
 FILE_BYTES = 5_000_000
 SBML_BYTES = 20_000_000
 XML_DEPTH = 400
+XML_TERMS = 5_000  # in one sum or product
+EVENTS = 200
 FORMULA_CHARACTERS = 100_000
 NESTING = 50  # brackets, signs and powers inside one another, as typed
 DEPTH = 120  # levels of a formula once its abbreviations are written out

@@ -217,6 +217,11 @@ class Model:
     def with_values(self, values: Mapping[Any, Any]) -> Self:
         """The model with these entries added to `[values]`. Values that are formulas in them follow."""
         scope = self._scope()
+        # An abbreviation that is just another name for a parameter, as a constant species is, sets that parameter.
+        aliases = {
+            name.name: full for name, full in self.definitions.items() if full.is_Symbol and full not in self.states
+        }
+        values = {aliases.get(str(name), name): value for name, value in values.items()}
         given = tables.written_values(entries(Sheet({"values": values}), "values"), scope)
         statements.check_settable(given, self._written_values, scope)
         written = {**self._written_values, **given}

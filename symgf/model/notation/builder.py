@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
+from itertools import pairwise
 
 import sympy
 from sympy import Basic, Expr, Function, Integer, Pow, Rational, S, Symbol
@@ -210,7 +211,8 @@ class Builder:
             return part
         if isinstance(part, Symbol):
             name = calls.name_of(part)
-            return Symbol(name) if name in ("e", "pi") and name not in self.scope.definitions else self.named(name)
+            is_free = name not in self.scope.definitions and f"({name})" not in self.bound
+            return Symbol(name) if name in ("e", "pi") and is_free else self.named(name)
         if part.is_Float:
             return read_number(repr(float(part)))
         if isinstance(part, AppliedUndef):
@@ -244,7 +246,7 @@ class Builder:
                 negative, part = negative ^ (part.text == "-"), part.parts[0]
             first, *others = self._split(part)
             pieces += [(sign, first), *(("", other) for other in others)]
-        for (before, left), (sign, right) in zip(pieces, pieces[1:], strict=False):
+        for (before, left), (sign, right) in pairwise(pieces):
             if not sign:
                 self._check_neighbours(pieces, before, left, right)
         factors = [(sign == "/", self._factor(part)) for sign, part in pieces]

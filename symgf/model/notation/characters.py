@@ -47,6 +47,8 @@ def plain(text: str) -> str:
         text = re.sub(r"√\s*(?=[(\[{])", " sqrt", text)
         text = re.sub(r"√\s*(\d+(?:\.\d+)?|[^\W\d](?:_\w+)?)(?![\w(])", r" sqrt(\1)", text)
         text = _GREEK_LETTER.sub(_greek_name, text)
+    if "lambda_" in text:
+        text = re.sub(r"\blambda_(?![\w{])", "lambda", text)  # as Python makes one spell it
     if "_{" in text:
         text = re.sub(r"_\{([^{}]*)\}", _subscript, text)
     return " ".join(text.split())

@@ -89,7 +89,9 @@ def _argument(builder: "Builder", kind: str, node: Node, earlier: list[Basic]) -
         return [name]
     if takes in (Takes.POLYNOMIAL, Takes.TWO_POLYNOMIALS):
         full = _scalar(builder.exactly(), node)
-        if not _holds_state(builder, full) and not questions_in(full):
+        # An abbreviation may be a constant, as a boundary species is.
+        is_named = any(part.text in builder.scope.definitions for part in node.walk() if part.kind == "name")
+        if not _holds_state(builder, full) and not questions_in(full) and not is_named:
             raise InputError(
                 f"{kind} is about states, and {quote(node)} holds none{suggest(str(node), states, 'states')}"
             )

@@ -26,6 +26,7 @@ from symgf.model.reading.names import (
     forget_functions,
     survey,
 )
+from symgf.model.reading.odes import CAVEAT, is_sum_of_states, read_odes
 from symgf.model.reading.sheet import (
     Entry,
     Sheet,
@@ -114,8 +115,8 @@ class _Assembly:
             "z": z,
             "meaning": tables.read_meaning(sheet, scope),
             "claims": read_claims(sheet),
-            "stochastic_caveat": _caveat() if self.odes else "",
-            "deterministic_only": self._why_not_stochastic(initial),
+            "stochastic_caveat": CAVEAT if self.odes else "",
+            "deterministic_only": sheet.text("deterministic_only") or implied_refusal(initial, self.age),
             "_clocks": scope.clocks,
             "_declared": tuple(self._declared()),
             "_written_values": tables.written_values(self.tables["values"], scope),
@@ -192,8 +193,6 @@ class _Assembly:
         return odes
 
     def _read_odes(self, definitions: Mapping[Symbol, Expr]) -> list[Transition]:
-        from symgf.model.reading.odes import is_sum_of_states, read_odes
-
         states = set(self.scope.states.values())
         kept = {name.name: name for name, full in definitions.items() if is_sum_of_states(full, states)}
         scope = replace(self.scope, expanded=dict(kept))
@@ -237,22 +236,16 @@ class _Assembly:
             start[state] = first_free([f"{name}_start"], taken) if holds_state else value
         return start, z
 
-    def _why_not_stochastic(self, initial: Mapping[Symbol, Expr | Law]) -> str:
-        if reason := self.sheet.text("deterministic_only"):
-            return reason
-        if self.age is not None and self.age.continuous:
-            return "the states are densities in age; give [age] groups for an ordinary model"
-        for state, start in initial.items():
-            if not isinstance(start, Law) and start.is_number and not start.is_integer:
-                shown = to_text(start.evalf(6)).rstrip("0") if start.is_Rational else to_text(start)
-                return f"{state} starts at {shown}, which is no count of individuals; start it at a whole number"
-        return ""
 
-
-def _caveat() -> str:
-    from symgf.model.reading.odes import CAVEAT
-
-    return CAVEAT
+def implied_refusal(initial: Mapping[Symbol, Expr | Law], age: Any) -> str:
+    """Why a model with this start and these ages is no jump process, if it is none."""
+    if age is not None and age.continuous:
+        return "the states are densities in age; give [age] groups for an ordinary model"
+    for state, start in initial.items():
+        if not isinstance(start, Law) and start.is_number and not start.is_integer:
+            shown = repr(float(start)) if start.is_Rational else to_text(start)
+            return f"{state} starts at {shown}, which is no count of individuals; start it at a whole number"
+    return ""
 
 
 def _formulas_in(given: Any) -> list[Node]:

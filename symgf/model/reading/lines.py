@@ -10,6 +10,7 @@ from sympy import Expr, Integer, Symbol
 from symgf.errors import InputError
 from symgf.model import limits
 from symgf.model.notation.builder import Builder
+from symgf.model.notation.calls import name_of
 from symgf.model.notation.characters import plain
 from symgf.model.notation.slips import decimal_comma
 from symgf.model.notation.syntax import Node, branch, parse
@@ -37,7 +38,7 @@ def read_lines(sheet: Sheet) -> list[Line]:
     for given, number in sheet.items("transitions"):
         if not isinstance(given, str):
             with on_line(number):
-                lines.append(_from_objects(given))
+                lines.append(_from_objects(given)._replace(number=number))
             continue
         start = number
         for offset, typed in enumerate(re.split(r"\r\n|[\n\r\x0b\x0c\x85\u2028\u2029]", given)):
@@ -159,7 +160,7 @@ def _count(terms: tuple[Node, ...], builder: Builder) -> Side:
     for term in terms:
         *multiples, state = term.parts if term.kind == "product" else (term,)
         if state.kind == "sympy" and state.text.is_Symbol:
-            state = Node("name", state.text.name)
+            state = Node("name", name_of(state.text))
         if state.kind not in ("name", "index") and not (state.kind == "call" and builder.scope.at_clocks(state.parts)):
             raise InputError(f"{quote(term)} is not a state; a side is like 'S + I' or '2 X', or empty")
         name = builder.spell(state)

@@ -79,7 +79,7 @@ def _flows(odes: Mapping[Symbol, Expr], varying: "set[Symbol]", assumptions: Seq
     unsigned = {bracket for bracket in brackets if -bracket in brackets} - complements
     by_factor: dict[Expr, list[Term]] = defaultdict(list)
     for state, rate in odes.items():
-        for coefficient, factor in _split(rate, varying):
+        for coefficient, factor in split_terms(rate, varying):
             for sign, part in _signed(coefficient, unsigned, growth=factor == state):
                 by_factor[factor].append(Term(state, sign > 0, part, factor))
     flows = [flow for terms in by_factor.values() for flow in _pair(_net(terms), complements)]
@@ -89,7 +89,7 @@ def _flows(odes: Mapping[Symbol, Expr], varying: "set[Symbol]", assumptions: Seq
     )
 
 
-def _split(expr: Expr, varying: "set[Symbol]") -> list[tuple[Expr, Expr]]:
+def split_terms(expr: Expr, varying: "set[Symbol]") -> list[tuple[Expr, Expr]]:
     """(coefficient, factor) pairs that add up to `expr`. Only brackets that hold a state are multiplied out."""
     terms: list[tuple[Expr, Expr]] = []
     for term in Add.make_args(expr):
@@ -98,7 +98,7 @@ def _split(expr: Expr, varying: "set[Symbol]") -> list[tuple[Expr, Expr]]:
             if not part.free_symbols & varying:
                 options = [(part, _ONE)]
             else:
-                options = _split(part, varying) if part.is_Add else [(_ONE, part)]
+                options = split_terms(part, varying) if part.is_Add else [(_ONE, part)]
             if len(terms) + len(partial) * len(options) > limits.FAMILY:
                 raise limits.past(limits.FAMILY, "terms in an equation with its brackets multiplied out")
             partial = [(_times(c, d), f * g) for c, f in partial for d, g in options]

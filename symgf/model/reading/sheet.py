@@ -11,11 +11,15 @@ import sympy
 
 from symgf.errors import InputError
 from symgf.model import limits
-from symgf.model.notation.builder import Builder
+from symgf.model.notation.builder import Builder, read_number
 from symgf.model.notation.syntax import Node, branch, parse
 from symgf.model.wording import quote, suggest
 
 Place = tuple[str | int, ...]
+
+
+class Digits(str):
+    """A number from a file, kept as it was typed: 0.1 is then 1/10, and the ref 5.10 is not 5.1."""
 
 
 @dataclass
@@ -117,26 +121,24 @@ def as_text(given: object, key: object, line: int | None) -> str:
 
 def as_node(given: object) -> Node:
     """A formula given as text, as a number or as a sympy expression."""
-    if isinstance(given, str):
+    if isinstance(given, str) and not isinstance(given, Digits):
         return parse(given)
-    if isinstance(given, sympy.Symbol):
-        return parse(given.name) if given.name not in ("e", "pi") else Node("sympy", given)
     if isinstance(given, sympy.Basic):
         return Node("sympy", given)
-    if isinstance(given, bool) or not isinstance(given, Real | Decimal):
+    if isinstance(given, bool) or not isinstance(given, Real | Decimal | Digits):
         raise InputError(f"a number or a formula is needed here, not {describe(given)}")
     if isinstance(given, Rational):
         exact = sympy.Rational(int(given.numerator), int(given.denominator))
         limits.check_number(exact)
         return Node("sympy", exact)
-    return parse(number_text(str(given)))
+    return Node("sympy", _read_float(str(given).lower().replace("_", "")))
 
 
-def number_text(digits: str) -> str:
-    """A floating-point number as TOML or Python prints it, in our notation."""
-    if "nan" in digits.lower():
+def _read_float(digits: str) -> sympy.Expr:
+    if "nan" in digits:
         raise InputError("'nan' is not a number that a model can use")
-    return digits.lower().replace("_", "").replace("infinity", "oo").replace("inf", "oo")
+    size = sympy.oo if "inf" in digits else read_number(digits.lstrip("+-"))
+    return -size if digits.startswith("-") else size
 
 
 class Entry(NamedTuple):
@@ -165,8 +167,7 @@ def entries(sheet: Sheet, *place: Any) -> list[Entry]:
 
 
 def read_key(key: object) -> Node:
-    text = str(key).strip()
-    return parse("lambda" if text == "lambda_" else text)
+    return parse(key.name if isinstance(key, sympy.Symbol) else str(key))
 
 
 def _entries(key: Node, given: object, line: int | None, table: str) -> Iterator[Entry]:

@@ -115,10 +115,12 @@ def written_values(entries: Iterable[Entry], scope: Scope) -> dict[str, Definiti
         with on_line(entry.line):
             for name, member, _ in entry.members(Builder(scope)):
                 if name in scope.definitions:
-                    raise InputError(
-                        f"'{name}' is an abbreviation, so it cannot be given a value as well; "
-                        "give values to the names that it is made of, or take it out of [define]"
+                    full = scope.expanded.get(name)
+                    inside = sorted(
+                        {x.name for x in getattr(full, "free_symbols", ())} - {*scope.states, *scope.clocks}
                     )
+                    cure = f"give values to what it is made of ({some(inside)})" if inside else "change it in [define]"
+                    raise InputError(f"'{name}' is an abbreviation, so it cannot be given a value as well; {cure}")
                 if name in written:
                     raise InputError(f"'{name}' is given a value twice")
                 written[name] = Definition(entry.body, None, member.bound, entry.line)
@@ -178,7 +180,7 @@ def read_infected(items: Iterable[tuple[object, int | None]], scope: Scope) -> t
     infected = []
     for builder, node, line in listed_nodes(items, Builder(scope)):
         with on_line(line):
-            name = builder.spell(node) if node.kind in ("name", "index") else str(node)
+            name = builder.spell(node) if node.kind in ("name", "index") else plain(str(node))
             infected.append(state_named(name, scope, "'infected'"))
     return tuple(dict.fromkeys(infected))
 

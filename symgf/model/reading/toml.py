@@ -3,12 +3,11 @@
 import re
 import tomllib
 from collections.abc import Iterator
-from typing import Any
 
 from symgf.errors import InputError
 from symgf.model import limits
 from symgf.model.notation.slips import CURLY_QUOTES, decimal_comma
-from symgf.model.reading.sheet import Place, Sheet, fold, number_text
+from symgf.model.reading.sheet import Digits, Place, Sheet, fold
 from symgf.model.wording import quote
 
 _TOKEN = re.compile(
@@ -32,7 +31,7 @@ def read_toml(text: str) -> Sheet:
     clean = "".join(_tidy(text))
     lines = _Locator(clean).lines
     try:
-        data = tomllib.loads(clean, parse_float=_exact)
+        data = tomllib.loads(clean, parse_float=Digits)
     except tomllib.TOMLDecodeError as fault:
         raise _explain(str(fault), clean.split("\n")) from None
     except InputError:
@@ -42,11 +41,6 @@ def read_toml(text: str) -> Sheet:
     if "claims" in map(fold, data) and "claim" not in map(fold, data):
         raise InputError("unknown key 'claims'; each claim is a table headed [[claim]]", line=lines.get(("claims",)))
     return Sheet(data, lines, source_lines)
-
-
-def _exact(digits: str) -> Any:
-    """A float is kept as its digits, so that 0.1 is 1/10 and the ref 5.10 is not 5.1."""
-    return "0/0" if "nan" in digits else number_text(digits)
 
 
 def _tidy(text: str) -> Iterator[str]:
@@ -82,10 +76,9 @@ def _tidy(text: str) -> Iterator[str]:
 
 
 def _keep_backslashes(string: str) -> str:
-    """In "\\beta" TOML would see a backspace and "eta"; a Greek letter's name after a backslash is kept whole."""
-    return re.sub(
-        r"\\\\|\\(?=(?:beta|theta|tau|nu|rho|frac|times|to|rightarrow)\b|(?:beta|theta|tau|nu|rho)_)", r"\\\\", string
-    )
+    r"""A backslash that starts no escape of TOML's stays, as in "\mu"; so does one that starts a name like "\beta"."""
+    escape = r'(?!beta|theta|tau|rho|frac|times|rightarrow)(?:[btnfr"\\]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|[ \t]*\n)'
+    return re.sub(rf"\\({escape})?", lambda found: found[0] if found[1] else "\\\\", string)
 
 
 class _Locator:
@@ -176,14 +169,12 @@ def _explain(message: str, lines: list[str]) -> InputError:
             )
         if not equals and opened:
             return InputError("a list is never closed; end it with ]", line=opened[-1])
-    if any(mark in line for mark in CURLY_QUOTES) and "Unescaped" not in reason:
+    if any(mark in line for mark in CURLY_QUOTES):
         cause = f'{quote(line)} has curly quotes, which TOML does not read; type straight ones (")'
     elif equals and value[:1] not in "\"'[{" and (comma := decimal_comma(value)):
         cause = comma
     elif "overwrite" in reason or "twice" in reason:
         cause = f"{quote(key)} is given twice; keep one"
-    elif "Unescaped" in reason or "hex value" in reason:
-        cause = f"{quote(line)} has a backslash, which is special between double quotes; use single quotes, or \\\\"
     elif "Illegal character '\\n'" in reason or "invalid character '\\n'" in reason:
         cause = f'the quotes in {quote(line)} are not closed; text of several lines goes between triple quotes (""")'
     elif not equals and re.search(r"->|→", line):
