@@ -6,6 +6,7 @@ integrating factors, and an integral that has no elementary form is left standin
 
 from collections.abc import Sequence
 from functools import cmp_to_key
+from itertools import pairwise
 
 from sympy import Add, Dummy, Expr, Heaviside, Integral, Max, Min, Mul, Piecewise, S, Symbol, exp, expand_mul, log
 from sympy.core.relational import Relational
@@ -57,7 +58,7 @@ def split_at_switches(system: LinearSystem, signs: Signs) -> list[tuple[Expr, Li
         return 1 if signs.is_nonnegative(a - b) else -1 if signs.is_nonnegative(b - a) else 0
 
     dates = [S.Zero, *sorted(dates, key=cmp_to_key(compare))]
-    if not switches or any(compare(later, earlier) != 1 for earlier, later in zip(dates, dates[1:], strict=False)):
+    if not switches or any(compare(later, earlier) != 1 for earlier, later in pairwise(dates)):
         return []
     pieces = []
     for place, begin in enumerate(dates):
@@ -74,7 +75,7 @@ def carry_over(pieces: Sequence[tuple[Expr, LinearSystem]], signs: Signs) -> tup
     """The unknowns' values at the beginning of each piece."""
     starts = [pieces[0][1].start]
     certificate: Certificate = "proved"
-    for (begin, piece), (end, _) in zip(pieces, pieces[1:], strict=False):
+    for (begin, piece), (end, _) in pairwise(pieces):
         whole = tuple({j: S.One} for j in range(len(piece.rows)))
         values, found = _restart(piece, starts[-1], whole, signs)
         starts.append(tuple(value.subs(piece.time, end - begin) for value in values))

@@ -96,13 +96,10 @@ class Writer:
 
     def _real_pair(self, pole: Pole, powers: dict[int, Pair], radicand: Expr) -> list[Expr]:
         root = self.name("Delta", sqrt(radicand))
-        even = self._polynomial((k, a) for k, (a, _) in powers.items())
-        terms = []
-        for side in (ONE, -ONE):
-            odd = Add(*(self._with_root(side * b, pole, root, self.time**k) for k, (_, b) in powers.items()))
-            rate = self.name("r", self.write(pole.centre) + self.write(side * pole.spread, root))
-            terms.append((even + odd) * exp(rate * self.time))
-        return terms
+        rates = (self.name("r", self.write(pole.centre) + self.write(side * pole.spread, root)) for side in (ONE, -ONE))
+        first, second = (exp(rate * self.time) for rate in rates)
+        terms = [self.write(a, self.time**k, first + second) for k, (a, _) in powers.items()]
+        return terms + [self._with_root(b, pole, root, self.time**k, first - second) for k, (_, b) in powers.items()]
 
     def _complex_pair(self, pole: Pole, powers: dict[int, Pair], radicand: Expr) -> list[Expr]:
         root, two = self.name("omega", sqrt(-radicand)), number(2)
@@ -151,7 +148,9 @@ class Writer:
         for place, rate in enumerate(basis):
             self._typical[2 + place] = float_exp(max(-5.0, min(5.0, self._estimate(rate))))
         written = {a: self._in_time(a, basis) if a in moving else self._atom(a) for a in whole.powers}
-        return self._join(whole, dict(sorted(written.items(), key=lambda item: item[0] not in moving)), (weight,))
+        # A stray minus sign goes into a factor like 1 − exp(−μt) last of all.
+        order = sorted(written, key=lambda a: 1 if a not in moving else 0 if any(a.polynomial.degrees()[SPARE:]) else 2)
+        return self._join(whole, {atom: written[atom] for atom in order}, (weight,))
 
     def _decompose(self, rate: Product, basis: Sequence[Product]) -> tuple[int, ...] | None:
         """Places in the basis, with repeats, whose rates add up to this one."""

@@ -52,7 +52,24 @@ def _mean(model: Model, polynomial: Expr, steady: bool) -> Solution:
         counts = polynomial in model.states or all(map(domain_of(model).is_nonnegative, terms.values()))
         return _settled(moments, question, steps, *_limit(moments, counts and not undershoots(model, _view(moments))))
     key = "mean" if all(degree(key) < 2 for key in moments.means) else "moment"
-    return _solved(moments, question, steps, key, _method(moments, range(len(moments.means))), *_in_time(moments))
+    text = _method(moments, range(len(moments.means)))
+    if polynomial in model.states and 4 * len(moments.means) > len(model.states) > 5 and (flow := _all_means(model)):
+        return _solved(
+            moments, question, steps, key, text, flow.value(model.states.index(polynomial)), flow.certificate
+        )
+    return _solved(moments, question, steps, key, text, *_in_time(moments))
+
+
+@per_model
+def _all_means(model: Model) -> Flow | None:
+    """One solution for all the states of a large model, so that asking for each in turn repeats no work."""
+    try:
+        moments = moment_system(model, model.states)
+        if moments.generator.steps or any(entry.has(TIME) for entry in moments.system.entries):
+            return None
+        return Flow(moments.system, domain_of(model), names=moments.names, name=names_of(model))
+    except NoAnswer:
+        return None
 
 
 @per_model

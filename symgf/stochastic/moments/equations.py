@@ -10,19 +10,18 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from sympy import Add, Basic, Expr, S, Symbol
+from sympy import Add, Basic, Expr, Mul, S, Symbol
 
 from symgf.algebra.budget import budget
 from symgf.algebra.linear import LinearSystem
-from symgf.algebra.rational import factor
 from symgf.algebra.solution import spell_out
-from symgf.algebra.tidy import size
 from symgf.errors import NoAnswer
 from symgf.model.memo import per_model
 from symgf.model.model import Model
 from symgf.model.parts import TIME
 from symgf.model.prose import prose
 from symgf.model.question import ask, equals
+from symgf.stochastic.forms import is_negative_looking, shortest
 from symgf.stochastic.lumping import lumped
 from symgf.stochastic.moments.closing import MOST_MOMENTS, Basis, NotClosed, close
 from symgf.stochastic.moments.generator import (
@@ -63,16 +62,22 @@ class MomentSystem:
         return (*means, *(covariance_of(written[a], written[b]) for a, b in self.pairs))
 
     def equation(self, place: int) -> Basic:
-        terms = (neat(entry) * self.unknowns[k] for k, entry in self.system.rows[place].items())
-        return equals(ask("diff", self.unknowns[place], TIME), Add(neat(self.system.forcing[place]), *terms))
+        terms = (scaled(entry, self.unknowns[k]) for k, entry in self.system.rows[place].items())
+        return equals(ask("diff", self.unknowns[place], TIME), Add(self.system.forcing[place], *terms))
 
 
 def covariance_of(left: Expr, right: Expr) -> Expr:
     return ask("var", left) if left == right else ask("cov", left, right)
 
 
-def neat(coefficient: Expr) -> Expr:
-    return min(coefficient, factor(coefficient), key=size) if coefficient.is_Add else coefficient
+def scaled(coefficient: Expr, moment: Expr) -> Expr:
+    """The term of an equation, as −2 (a + b) m and not (−2a − 2b) m."""
+    if not coefficient.is_Add:
+        return coefficient * moment
+    number, rest = coefficient.primitive()
+    if is_negative_looking(rest):
+        number, rest = -number, -rest
+    return Mul(number, shortest(rest), moment)
 
 
 def moment_system(model: Model, monomials: Iterable[Expr]) -> MomentSystem:

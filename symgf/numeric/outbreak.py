@@ -1,0 +1,79 @@
+"""The chance of a major outbreak where the branching process's fixed point has no closed form."""
+
+import numpy as np
+from sympy import Float, S
+
+from symgf.algebra.precise import evaluate
+from symgf.algebra.solution import Estimate
+from symgf.deterministic.answers import disease_free
+from symgf.errors import NoAnswer
+from symgf.model.model import Model
+from symgf.model.parts import Law
+from symgf.model.prose import prose
+from symgf.model.question import ask, equals
+from symgf.model.steps import Step
+from symgf.numeric.network import Values, put
+from symgf.numeric.program import EPSILON, Array
+from symgf.stochastic.branching import LARGE_POPULATION, Branching, branching_process
+
+_MOST_STEPS = 200
+
+
+def outbreak(model: Model, values: Values) -> Estimate:
+    """Newton's method on the chances of survival, from 1, which falls steadily to the largest solution."""
+    free = disease_free(model)
+    general = branching_process(model, free.point)
+    rates = [{young: evaluate(put(values, rate), {}) for young, rate in events.items()} for events in general.events]
+    if any(rate < 0 for events in rates for rate in events.values()):
+        raise NoAnswer("a rate at the disease-free state is negative at these values")
+    process = Branching(general.types, tuple({young: Float(r) for young, r in each.items() if r} for each in rates))
+    survival, slack = _survival(process)
+
+    def chance(alive: Array) -> float:
+        extinct = S.One
+        for state, u in zip(process.types, np.clip(alive, 0, 1), strict=True):
+            start, q = model.initial[state], 1 - Float(float(u), 40)
+            extinct *= put({**values, model.z: q}, start.pgf) if isinstance(start, Law) else q ** put(values, start)
+        return float(1 - extinct)
+
+    value = chance(survival)
+    error = max(abs(chance(survival + way * slack) - value) for way in (1, -1)) + 4 * EPSILON
+    text = prose(
+        "While the infected are few they form a branching process. Its chances of extinction are the smallest fixed "
+        "point of the offspring's generating functions, which Newton's method finds."
+    )
+    step = Step("outbreak", text, (equals(ask("outbreak"), Float(value, 10)),))
+    return Estimate(value, error, (*free.steps, step), (*free.conditions, LARGE_POPULATION))
+
+
+def _survival(process: Branching) -> tuple[Array, Array]:
+    """The chance that each type's line goes on for ever, and a bound on its error."""
+    live = process.spreading
+    found, slack = np.zeros(len(process.types)), np.zeros(len(process.types))
+    if not live:
+        return found, slack
+    events = [(row, young, float(rate)) for row, j in enumerate(live) for young, rate in process.events[j].items()]
+    young = np.array([counts for _, counts, _ in events], dtype=float)[:, live]
+    shares = np.zeros((len(live), len(events)))
+    for column, (row, _, rate) in enumerate(events):
+        shares[row, column] = rate
+    shares /= shares.sum(axis=1, keepdims=True)
+    u, step, noise = np.full(len(live), 1 - EPSILON), np.zeros(len(live)), np.zeros(len(live))
+    for _ in range(_MOST_STEPS):
+        # In terms of survival, so that a small chance near the threshold keeps its digits.
+        logs = young @ np.log1p(-u)
+        slope = np.eye(len(live)) - shares @ (young * np.exp(logs)[:, None] / (1 - u))
+        try:
+            inverse = np.linalg.inv(slope)
+        except np.linalg.LinAlgError:
+            break
+        step, noise = inverse @ (u + shares @ np.expm1(logs)), 16 * EPSILON * abs(inverse) @ u
+        u = np.clip(u - step, 0, 1 - EPSILON)
+        if np.all(abs(step) <= np.maximum(noise, 1e-18)):
+            break
+    slack[live] = 2 * abs(step) + noise + 2 * EPSILON
+    if not slack.max() < 1e-6:
+        raise NoAnswer("the chances of extinction did not converge")
+    found[live] = np.where(u <= slack[live], 0, u)
+    slack[live] *= 2
+    return found, slack

@@ -1,0 +1,250 @@
+"""The chance of a major outbreak, from the multitype branching process at the disease-free state.
+
+While the infected are few they act independently. One of type i has each event at the rate ∂w/∂x_i, and is replaced
+by its offspring. The chances q_i that its line dies out are the smallest solution of q_i = f_i(q), where f_i is the
+generating function of the offspring (Whittle 1955; Allen and van den Driessche 2013).
+"""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+from sympy import Add, Basic, Dummy, Expr, Mul, Piecewise, S, Symbol, nan, oo, sqrt, zoo
+
+from symgf.algebra.budget import budget
+from symgf.algebra.domain import Domain, domain_of
+from symgf.algebra.limits import substitute
+from symgf.algebra.linear.system import live_blocks, reach
+from symgf.algebra.rational import coefficients, factor, is_identically_zero
+from symgf.algebra.solution import Certificate, Solution, weakest
+from symgf.algebra.zero import certify
+from symgf.errors import NoAnswer
+from symgf.model.model import Model
+from symgf.model.parts import TIME, Law
+from symgf.model.prose import listed, prose
+from symgf.model.question import ask, equals
+from symgf.model.steps import Step
+from symgf.stochastic.forms import derivative, monomial, shortest, sides
+
+Events = Mapping[tuple[int, ...], Expr]
+"""The rate at which one individual is replaced by each list of offspring, counted by type."""
+
+LARGE_POPULATION = prose("the susceptible are so many that the first infections do not deplete them")
+_NUMERIC = "with values for the parameters there is a numeric answer"
+
+
+@dataclass(frozen=True)
+class Branching:
+    types: tuple[Symbol, ...]
+    events: tuple[Events, ...]
+
+    def offspring_pgf(self, place: int, variables: Sequence[Expr]) -> Expr:
+        """f_i at these values of the variables."""
+        events = self.events[place]
+        return Add(*(rate * monomial(variables, young) for young, rate in events.items())) / Add(*events.values())
+
+    @property
+    def edges(self) -> list[set[int]]:
+        """The types that each type's offspring can have."""
+        return [{k for young in events for k, count in enumerate(young) if count} for events in self.events]
+
+    @property
+    def spreading(self) -> list[int]:
+        """The types whose lines can multiply. Any other starts no outbreak, even if it stays infected for ever."""
+        fertile = {j for j, events in enumerate(self.events) if any(sum(young) > 1 for young in events)}
+        edges = self.edges
+        return [j for j in range(len(edges)) if reach(edges, [j]) & fertile]
+
+
+def branching_process(model: Model, disease_free: Mapping[Symbol, Expr]) -> Branching:
+    """Linearise each event's rate in the infected states."""
+    types = model.infected
+    if not types:
+        raise NoAnswer("the infected states are not named; list them under `infected`")
+    events: list[dict[tuple[int, ...], Expr]] = [{} for _ in types]
+    for transition in model.transitions:
+        change = [S(transition.change.get(state, 0)) for state in types]
+        if all(step == 0 for step in change):
+            continue
+        if transition.rate.has(TIME):
+            raise NoAnswer("the rates change in time, and the chance of an outbreak is found only for constant rates")
+        if _at(model, transition.rate, disease_free) != 0:
+            raise NoAnswer(str(prose("the event at rate {} happens even when no one is infected", transition.written)))
+        for place, state in enumerate(types):
+            if (
+                transition.rate.has(state)
+                and (rate := _at(model, derivative(transition.rate, state), disease_free)) != 0
+            ):
+                young = [step + int(k == place) for k, step in enumerate(change)]
+                if not all(count.is_Integer and count >= 0 for count in young) or rate.has(nan, zoo, oo):
+                    message = "the event at rate {} is not one that each infected individual has on its own"
+                    raise NoAnswer(str(prose(message, transition.written)))
+                key = tuple(map(int, young))
+                events[place][key] = events[place].get(key, S.Zero) + rate
+    return Branching(types, tuple(events))
+
+
+def _at(model: Model, rate: Expr, point: Mapping[Symbol, Expr]) -> Expr:
+    value = rate.xreplace(point)
+    if value.has(nan, zoo):
+        value = substitute(rate.xreplace({x: v for x, v in point.items() if v != 0}), point, domain_of(model))
+    value = factor(value)
+    if value.free_symbols - set(model.parameters):
+        raise NoAnswer("the rates of infection depend on the size of a population that does not settle")
+    return value
+
+
+def outbreak(model: Model, disease_free: Mapping[Symbol, Expr]) -> Solution:
+    """1 − Π q_i^(n_i), over the initial infected; 0 at and below the threshold."""
+    process, domain = branching_process(model, disease_free), domain_of(model)
+    types, spreading = process.types, process.spreading
+    q: list[Expr] = []
+    for place, state in enumerate(types):
+        q.append(model.fresh(f"q_{state.name.replace('_', '')}", avoid=tuple(q)) if place in spreading else S.One)
+    seeds = [place for place in spreading if model.initial[types[place]] != 0]
+    edges = [edge.intersection(spreading) for edge in process.edges]
+    blocks = live_blocks(edges, spreading, seeds)
+    equations = {q[j]: process.offspring_pgf(j, q) for block in blocks for j in block}
+    known: dict[Symbol, Expr] = {}
+    thresholds: dict[Symbol, Basic] = {}
+    certificate: Certificate = "proved"
+    with budget(8, "solving for the chance of extinction"):
+        for block in blocks:
+            solved, threshold = _solve_block({q[j]: equations[q[j]] for j in block}, known, domain)
+            certain = {name: value for name, value in known.items() if value == 1}
+            residuals = (_unfold(name - equations[name], certain | solved) for name in solved)
+            certificate = weakest(certificate, certify(residuals, domain, "the chance of extinction"))
+            first = next(iter(solved))
+            if (verdict := domain.decide(threshold)) is False:
+                solved = dict.fromkeys(solved, S.One)
+            elif verdict is None:
+                thresholds[first] = threshold
+            known |= solved
+    # Where one threshold governs everything it is put outside, as a textbook does; else each stays with its own q.
+    below = known | dict.fromkeys(thresholds, S.One)
+    single = len(thresholds) == 1 and all(_unfold(name, below) == 1 for name in known)
+    if not single:
+        known |= {name: Piecewise((known[name], when), (1, True)) for name, when in thresholds.items()}
+    starts = [(model.initial[types[place]], q[place]) for place in seeds]
+    value = 1 - Mul(*(n.pgf.xreplace({model.z: x}) if isinstance(n, Law) else x**n for n, x in starts))
+    if (len(known) == 1 and (single or not thresholds)) or all(meaning.is_Rational for meaning in known.values()):
+        value = value.xreplace(known)
+    if single:
+        value = Piecewise((value, *thresholds.values()), (0, True))
+    steps = _steps(model, equations, known, list(thresholds.values()) if single else [], value)
+    conditions = [LARGE_POPULATION]
+    conditions += [prose("{}", model.stochastic_caveat)] if model.stochastic_caveat else []
+    return Solution(value, steps, tuple(conditions), known, certificate)
+
+
+def _unfold(expr: Expr, solved: Mapping[Symbol, Expr]) -> Expr:
+    """Put in the solved values, each of which may use those before it."""
+    for name in reversed(list(solved)):
+        expr = expr.xreplace({name: solved[name]})
+    return factor(expr)
+
+
+def _solve_block(
+    equations: Mapping[Symbol, Expr], known: Mapping[Symbol, Expr], domain: Domain
+) -> tuple[dict[Symbol, Expr], Basic]:
+    """The smallest solution for types that lead to one another, and the condition under which it is not all ones.
+
+    A type that leaves at most one of its own kind is eliminated. What is left is one equation q = g(q), in which g is
+    again a generating function: that of the next individuals of the last type.
+    """
+    certain = {name: value for name, value in known.items() if value == 1}
+    rest = {name: f.xreplace(certain) for name, f in equations.items()}
+    # The type that most others give birth to is the likeliest to be the one that is left.
+    candidates = sorted(rest, key=lambda name: -sum(f.has(name) for other, f in rest.items() if other != name))
+    for name in candidates:
+        if reduced := _eliminate(rest, name):
+            g, eliminated = reduced
+            break
+    else:
+        raise NoAnswer(f"the equations for the chances of extinction do not reduce to one; {_NUMERIC}")
+    root, threshold = _smallest_root(g, name, known.keys() - certain.keys(), domain)
+    solved = {name: root}
+    for other in reversed(eliminated):
+        short = _unfold(eliminated[other], solved) if len(equations) <= 3 else eliminated[other]
+        solved[other] = min(short, eliminated[other], key=lambda form: form.count_ops())
+    return solved, threshold
+
+
+def _eliminate(equations: Mapping[Symbol, Expr], kept: Symbol) -> tuple[Expr, dict[Symbol, Expr]] | None:
+    """The right side that is left for one unknown, and the others in terms of those eliminated after them."""
+    rest, eliminated = dict(equations), dict[Symbol, Expr]()
+    while others := [name for name in reversed(rest) if name != kept]:
+        for name in others:
+            if not rest[name].has(name):
+                eliminated[name] = rest[name]
+            elif (line := _numerator(name - rest[name], name)) and max(line) == (1,):
+                eliminated[name] = shortest(-line.get((0,), S.Zero) / line[1,])
+            else:
+                continue
+            rest = {other: f.xreplace({name: eliminated[name]}) for other, f in rest.items() if other != name}
+            break
+        else:
+            return None
+    return rest[kept], eliminated
+
+
+def _above_one(mean: Expr, domain: Domain) -> Basic:
+    """`mean > 1`, cleared of fractions and of factors whose sign is known."""
+    unknown = S.One
+    for base, power in (part.as_base_exp() for part in Mul.make_args(factor(mean - 1))):
+        if (sign := domain.sign(base**power, generic=True)) is None and power != 1:
+            return mean > 1
+        unknown *= base if sign is None else sign
+    left, right = sides(unknown)
+    return shortest(left) > shortest(right)
+
+
+def _numerator(expr: Expr, name: Symbol) -> dict[tuple[int, ...], Expr] | None:
+    return coefficients(factor(expr).as_numer_denom()[0], [name])
+
+
+def _smallest_root(g: Expr, q: Symbol, downstream: Collection[Symbol], domain: Domain) -> tuple[Expr, Basic]:
+    """The root at which g(q) − q first falls through zero."""
+    if is_identically_zero(g.xreplace({q: S.Zero})):
+        return S.Zero, S.true
+    threshold, gap = S.true, g - q
+    if not g.has(*downstream):  # then 1 is a root, and the other is smaller just if the mean g′(1) exceeds 1
+        mean = factor(derivative(g, q).xreplace({q: S.One}))
+        threshold, gap = _above_one(mean, domain), gap / (1 - q)
+        if domain.decide(threshold) is False:
+            return S.One, S.false
+    inside = {name: 1 / (1 + Dummy()) for name in (q, *downstream)}
+    bases = (part.as_base_exp()[0] for part in Mul.make_args(factor(gap).as_numer_denom()[0]) if part.has(q))
+    changing = [base for base in bases if not domain.sign(base.xreplace(inside), generic=True)]
+    terms = coefficients(changing[0], [q]) if len(changing) == 1 else None
+    if not terms or max(terms) > (2,):
+        degree = sum(max(coefficients(base, [q]) or [(0,)])[0] for base in changing)
+        raise NoAnswer(f"the chance of extinction is a root of an irreducible equation of degree {degree}; {_NUMERIC}")
+    c, b, a = (terms.get((k,), S.Zero) for k in range(3))
+    if a == 0:
+        return factor(-c / b), threshold
+    if not (way := domain.sign(c.xreplace(inside), generic=True)):
+        raise NoAnswer(f"it is not known which root of a quadratic is the chance of extinction; {_NUMERIC}")
+    return 2 * factor(way * c) / (sqrt(shortest(factor(b**2 - 4 * a * c))) - way * b), threshold
+
+
+def _steps(
+    model: Model, equations: Mapping[Symbol, Expr], known: Mapping[Symbol, Expr], above: Sequence[Basic], value: Expr
+) -> tuple[Step, ...]:
+    result = equals(ask("outbreak"), value)
+    if not equations:
+        return (Step("outbreak", prose("No one who is infected at the start can pass the infection on."), (result,)),)
+    first = prose(
+        "While the infected are few, each acts on its own, at the rates of the disease-free state. Let {} be the "
+        "chance that the line of one individual of that state dies out. Its next event is chosen in proportion to the "
+        "rates, and then the lines of all whom the event leaves must die out.",
+        listed(list(equations), "or") if len(equations) <= 3 else next(iter(equations)),
+    )
+    second = prose("The chances are the smallest solution between 0 and 1.")
+    if above:
+        second += prose(" That is 1 unless {}, when an individual more than replaces itself. Then it is", above[0])
+    third = prose("There is a major outbreak unless every initial line dies out.")
+    return (
+        Step("offspring", first, tuple(equals(name, f) for name, f in equations.items())),
+        Step("extinction", second, tuple(equals(name, meaning) for name, meaning in known.items())),
+        Step("outbreak", third, (result,)),
+    )

@@ -1,0 +1,48 @@
+"""Laws at t = ∞ that are found from the stationary equation, for models that have no solution in time."""
+
+from collections.abc import Sequence
+from typing import Protocol
+
+from sympy import Basic, Symbol
+
+from symgf.algebra.solution import Solution
+from symgf.errors import NoAnswer
+from symgf.model.memo import per_model
+from symgf.model.model import Model
+from symgf.model.question import Question
+from symgf.stochastic.absorption import absorption_law
+from symgf.stochastic.limiting import LimitLaw, states_in
+from symgf.stochastic.stationary.confluent import Confluent
+from symgf.stochastic.stationary.product_form import ProductForm
+
+
+class Method(Protocol):
+    def solve(self, model: Model, states: tuple[Symbol, ...]) -> LimitLaw | None:
+        """None if the model is not of this method's kind."""
+
+
+METHODS: tuple[Method, ...] = (ProductForm(), Confluent())
+
+
+def stationary_pgf(model: Model, states: tuple[Symbol, ...]) -> Solution:
+    return _law(model, tuple(states)).pgf(tuple(states))
+
+
+def stationary_probability(model: Model, events: Sequence[Basic]) -> Solution:
+    return _law(model, states_in(model, events)).probability(events)
+
+
+def stationary_moment(model: Model, question: Question) -> Solution:
+    """A mean, variance or covariance at t = ∞."""
+    return _law(model, states_in(model, question.about)).moment(question)
+
+
+@per_model
+def _law(model: Model, states: tuple[Symbol, ...]) -> LimitLaw:
+    for method in METHODS:
+        if law := method.solve(model, states):
+            return law
+    try:
+        return absorption_law(model, states)
+    except NoAnswer as reason:
+        raise NoAnswer(f"no stationary law of product form or of hypergeometric kind was found, and {reason}") from None

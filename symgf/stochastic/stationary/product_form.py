@@ -1,0 +1,74 @@
+"""The stationary law of a one-step process: π_(n+1) down(n + 1) = π_n up(n), whatever the form of the rates."""
+
+from sympy import And, Basic, Expr, S, Symbol, oo
+
+from symgf.algebra.rational import factor, is_identically_zero
+from symgf.model.model import Model
+from symgf.model.parts import TIME, Law
+from symgf.model.prose import Prose, prose
+from symgf.model.question import ask, equals
+from symgf.model.steps import Step
+from symgf.stochastic.forms import sides
+from symgf.stochastic.limiting import COUNT, LimitLaw, Strand
+from symgf.stochastic.master import caveats
+from symgf.stochastic.onestep import Walk, at, walks
+
+
+class ProductForm:
+    def solve(self, model: Model, states: tuple[Symbol, ...]) -> LimitLaw | None:
+        return next(filter(None, map(_solve, walks(model, states))), None)
+
+
+def _solve(walk: Walk) -> LimitLaw | None:
+    if (lowest := walk.floor()) is None or (entered := _enters(walk, lowest)) is None:
+        return None
+    trapped = is_identically_zero(at(walk.up, S(lowest)))
+    begin = lowest + trapped
+    top: tuple[Expr, tuple[Prose, ...]] | None = (S(lowest), ()) if walk.up == 0 else walk.ceiling(begin)
+    if top is None or (settles := _settles(walk, begin)) is S.false:
+        return None
+    model, view, n = walk.model, walk.view, walk.model.n
+    conditions, only_if = (*caveats(model, view), *top[1]), And(entered, settles)
+    if trapped:
+        end = {state: at(count, S(lowest)) for state, count in walk.counts.items()}
+        text = prose(
+            "The walk can always step down to {}, cannot leave it, and cannot escape upwards. So it ends there.", lowest
+        )
+        steps = (*walk.steps, Step("stationary", text))
+        return LimitLaw(model, steps, view.names, points=[(end, S.One)], conditions=conditions, only_if=only_if)
+    counts = {state: at(count, COUNT + lowest) for state, count in walk.counts.items()}
+    series = walk.series(at(walk.up, COUNT + lowest) / at(walk.down, COUNT + lowest + 1), top[0] - lowest)
+
+    def chance(count: Expr) -> Expr:
+        return ask("prob", equals(walk.pivot, at(walk.counts[walk.pivot], count)), at={TIME: oo})
+
+    text = prose(
+        "In the long run the flow from {} up to {} equals the flow back. So each probability is a product of ratios "
+        "of rates, times the first.",
+        n,
+        n + 1,
+    )
+    balance = equals(at(walk.down, n + 1) * chance(n + 1), at(walk.up, n) * chance(n))
+    solved = equals(chance(n + lowest), series.coefficient(n) * chance(S(lowest)))
+    steps = (*walk.steps, Step("stationary", text, (balance, solved)))
+    return LimitLaw(model, steps, view.names, strands=[Strand(counts, series)], conditions=conditions, only_if=only_if)
+
+
+def _enters(walk: Walk, lowest: int) -> Basic | None:
+    """The condition under which the walk reaches the counts from `lowest` on."""
+    stuck = [m for m in range(lowest) if is_identically_zero(at(walk.up, S(m)))]
+    if not stuck:
+        return S.true
+    if isinstance(walk.start, Law) or not is_identically_zero(at(walk.down, S(stuck[-1] + 1))):
+        return None
+    return None if (condition := walk.start > stuck[-1]) is S.false else condition
+
+
+def _settles(walk: Walk, begin: int) -> Basic:
+    """The condition under which the walk keeps coming back."""
+    if walk.up == 0 or walk.is_bounded(begin):
+        return S.true
+    if (far := walk.far_ratio()).has(oo):
+        return S.false
+    left, right = sides(factor(far - 1).as_numer_denom()[0])
+    return left < right if (known := walk.domain.decide(left < right)) is None else S(known)
