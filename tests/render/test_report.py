@@ -66,7 +66,7 @@ def test_the_counts(markdown):
 
 def test_each_claim_stands_at_its_step(markdown):
     body = markdown[markdown.index("Transitions and their rates") :]
-    marks = [r"\frac{\partial G}{\partial t} =", "Claim E1", "G(z, t) =", "Claim E2", r"\mathrm{E}[X(t)] =", "Claim E3"]
+    marks = [r"\frac{\partial G}{\partial t} =", "Claim E1", r"\Phi", "Claim E2", r"\mathrm{E}[X(t)] =", "Claim E3"]
     places = [body.index(mark) for mark in marks]
     assert places == sorted(places)
 

@@ -23,6 +23,7 @@ class Notation:
     states: dict[Symbol, int] = field(default_factory=dict)
     special: dict[Symbol, str] = field(default_factory=dict)  # names that are not set by the general rule
     taken: frozenset[str] = frozenset()  # the LaTeX of the model's own names
+    letters: frozenset[str] = frozenset()  # the same without their subscripts
 
     @staticmethod
     def of(model: Model | None) -> Notation:
@@ -68,7 +69,8 @@ def _read(model: Model) -> Notation:
         if looks[set_name(name.name)] > 1 and name.name.count("_") != 1:
             special[name] = upright(name.name)
     taken = frozenset(looks) | {set_name(str(function)) for function in model.functions}
-    return Notation(model, {state: place for place, state in enumerate(model.states)}, special, taken)
+    letters = frozenset(look.partition("_{")[0] for look in taken)
+    return Notation(model, {state: place for place, state in enumerate(model.states)}, special, taken, letters)
 
 
 def _in_a_rate(name: Symbol, model: Model) -> bool:

@@ -1,6 +1,8 @@
 """Sums, products, powers and functions. Whatever is not named here is set by sympy's own printer."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
 
@@ -51,6 +53,15 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
             return self.set(expr)
         finally:
             self._in_script = before
+
+    @contextmanager
+    def in_order(self) -> Iterator[None]:
+        """Use the textbook's order for a while, whatever was asked."""
+        before, self.as_printed = self.as_printed, False
+        try:
+            yield
+        finally:
+            self.as_printed = before
 
     def factor(self, expr: Basic) -> str:
         """As one factor of a product."""

@@ -70,7 +70,10 @@ class QuestionSetter:
 
     def _pairs(self, sign: str) -> str:
         script = self._printer.script
-        pairs = [f"{script(name)} {sign} {script(value)}" for name, value in self._at.items() if name not in self._used]
+        with self._printer.in_order():
+            pairs = [
+                f"{script(name)} {sign} {script(value)}" for name, value in self._at.items() if name not in self._used
+            ]
         self._used |= self._at.keys()
         return r",\, ".join(pairs)
 
@@ -112,11 +115,15 @@ class QuestionSetter:
         return self._pgf_letter(states) + bracket(", ".join(arguments), "()")
 
     def _set_prob(self, *events: Basic) -> str:
+        with self._printer.in_order():  # an event is held evaluated, so it has no printed order
+            return self._chance(events)
+
+    def _chance(self, events: tuple[Basic, ...]) -> str:
         states = tuple(event.args[0] for event in events)
         if all(getattr(e, "rel_op", "") == "==" and e.lhs.is_Symbol for e in events) and self._is_whole_model(states):
             counts = [event.rhs.xreplace(self._at) for event in events]
             self._used |= {name for event in events for name in event.rhs.free_symbols}
-            letter = self._notation.first_free("p", "P", r"\mathsf{p}")
+            letter = next((p for p in "pP" if p not in self._notation.letters), r"\mathsf{p}")
             return f"{attach(letter, self._index(states, counts))}({self._argument(TIME)})"
         return r"\mathrm{P}" + bracket(", ".join(map(self._in_time, events)), "()")
 

@@ -70,7 +70,7 @@ def lift_out(cell: Text, width: float, names: Names, lifted: dict[str, str]) -> 
     """A table's cell with a name for each formula that would fill many lines of it. `lifted` gathers these."""
     spans = list(cell)
     for place, span in enumerate(cell):
-        if isinstance(span, Math) and len(span.latex) > 60 and measure(span.latex, INLINE) > max(5 * width, 40):
+        if isinstance(span, Math) and len(span.latex) > 60 and measure(span.latex, INLINE) > max(3 * width, 30):
             spans[place] = Math(name := names.give(span.latex))
             lifted[name] = span.latex
     return tuple(spans)

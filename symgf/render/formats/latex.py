@@ -48,4 +48,13 @@ class Latex(Markup):
 
     def join(self, blocks: Iterable[str]) -> str:
         """A display belongs to the paragraph before it: after a blank line, TeX would leave an empty one."""
-        return "".join(("\n" if block.startswith(_DISPLAY_STARTS) else "\n\n") + block for block in blocks).lstrip("\n")
+        pieces: list[str] = []
+        for block in blocks:
+            if not block.startswith(_DISPLAY_STARTS):
+                pieces.append("\n\n")
+            elif not pieces or pieces[-1].endswith(r"\par}"):
+                pieces.append("\n\\symgftight\n")
+            else:
+                pieces.append("\n")
+            pieces.append(block)
+        return "".join(pieces).lstrip("\n")

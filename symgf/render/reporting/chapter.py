@@ -9,6 +9,7 @@ from sympy import Basic
 from symgf.audit.engine import audit
 from symgf.audit.verdict import Audit, Verdict
 from symgf.model.model import Model
+from symgf.model.prose import Prose
 from symgf.model.steps import Step
 from symgf.outline import Section as Topic
 from symgf.outline import outline
@@ -70,6 +71,7 @@ class _Writer:
         self._last = {step.key: step for step in steps}
         # Where a quantity is stated more than once, the last statement is the result.
         self._stated = {subject(e): (step, e) for step in steps for e in step.equations if subject(e) is not None}
+        self._remarked: set[Prose] = set()
         self._pictures = _pictures(model)
         self._claims = self._place_claims()
 
@@ -141,10 +143,23 @@ class _Writer:
         for why, questions in reasons.items():
             asked = joined(text(question, model=self._model) for question in questions)
             yield Paragraph(text("No closed form for ", asked, f": {why.rstrip('.')}."))
-        remarks = dict.fromkeys(remark for result in results for remark in result.remarks)
+        # A condition is stated once, and the model's own assumptions stand with the model.
+        remarks = [
+            remark
+            for remark in dict.fromkeys(remark for result in results for remark in result.remarks)
+            if remark not in self._remarked and not self._is_assumed(remark)
+        ]
+        self._remarked.update(remarks)
         if remarks:
             sentences = (_sentence(text(remark, model=self._model)) for remark in remarks)
             yield Paragraph(text(emphasis("Conditions."), " ", joined(sentences, " ")), small=True)
+
+    def _is_assumed(self, remark: Prose) -> bool:
+        return (
+            len(remark.parts) <= 3
+            and str(remark.parts[0]).startswith("It is assumed")
+            and any(part in self._model.assumptions for part in remark.parts[1:2])
+        )
 
     def _results(self) -> tuple[Block, ...]:
         rows = {}

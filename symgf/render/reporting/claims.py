@@ -9,6 +9,7 @@ from sympy import Basic
 from symgf.audit.verdict import Outcome, Verdict
 from symgf.model.latex import to_latex
 from symgf.model.model import Model
+from symgf.model.notes import parse_note
 from symgf.model.parts import Claim
 from symgf.model.question import Question
 from symgf.render.document import (
@@ -127,29 +128,37 @@ def _printed(verdict: Verdict, model: Model) -> Iterator[Block]:
         yield Equation(latex, numbered=False)
     if not verdict.printed:
         yield from (Paragraph(text(said)) for said in verdict.claim.says)
+    yield from _given(verdict.claim, model)
 
 
-def _given(claim: Claim, model: Model) -> Text:
-    """The abbreviations and conditions of this claim alone."""
-    stated = [*(f"{name} = {meaning}" for name, meaning in claim.define.items()), *claim.assume]
-    return text("With ", joined(note(f"${line.strip()}$", model) for line in stated), ". ") if stated else ()
+def _given(claim: Claim, model: Model) -> Iterator[Block]:
+    """The abbreviations and conditions of this claim alone. An abbreviation too big for a sentence is displayed."""
+    short, big = [], []
+    for line in (*(f"{name} = {meaning}" for name, meaning in claim.define.items()), *claim.assume):
+        parts = parse_note(f"${line.strip()}$").parts
+        if len(line) > 45 and len(parts) == 1 and not isinstance(parts[0], str):
+            big.append(Equation(to_latex(parts[0], model, as_printed=True), numbered=False))
+        else:
+            short.append(text(line) if isinstance(parts[0], str) else note(f"${line.strip()}$", model))
+    if short or big:
+        yield Paragraph(text("with ", joined(short), " and" if short and big else "" if big else "."), small=True)
+    yield from big
 
 
 def _holding(verdict: Verdict, model: Model, ours: str) -> Iterator[Block]:
     yield from _printed(verdict, model)
-    compare = text(" Compare ", Ref(ours), ".") if ours else ()
-    yield Paragraph(text(_given(verdict.claim, model), verdict.evidence, compare, model=model), small=True)
+    compare = text(" Compare our ", Ref(ours), ".") if ours else ()
+    yield Paragraph(text(verdict.evidence, compare, model=model), small=True)
 
 
 def _failing(verdict: Verdict, model: Model, ours: str) -> Iterator[Block]:
     yield Paragraph(text(emphasis("As printed:" if not verdict.claim.readings else "As first read:")), small=True)
     yield from _printed(verdict, model)
     if verdict.derived:
-        compare = text(", compare ", Ref(ours)) if ours else ()
+        compare = text(", compare our ", Ref(ours)) if ours else ()
         yield Paragraph(text(emphasis("As derived"), compare, ":"), small=True)
         yield from (Equation(to_latex(relation, model), numbered=False) for relation in verdict.derived)
-    given = _given(verdict.claim, model)
-    yield Paragraph(text(emphasis("Evidence."), " ", given, verdict.evidence, model=model), small=True)
+    yield Paragraph(text(emphasis("Evidence."), " ", verdict.evidence, model=model), small=True)
     if verdict.repair:
         yield Paragraph(text(emphasis("Smallest repair:"), " ", verdict.repair, ".", model=model), small=True)
 
