@@ -70,7 +70,7 @@ def balance(model: Model, shares: bool) -> Balance:
         )
     whole, domain = vector_field(model), domain_of(model)
     ends = tallies(whole, model.states)
-    order = sorted(model.states[::-1], key=lambda state: (state not in ends, state in model.infected))
+    order = sorted(model.states, key=lambda s: (s not in ends, s in model.infected, -model.states.index(s)))
     sums = conserved_sums(whole, order)
     # A count that is part of a closed population is bounded, so it does come to rest.
     counts = [s for s in ends if s not in sums or not domain.is_nonnegative(sums[s])]

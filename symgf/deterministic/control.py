@@ -1,6 +1,6 @@
 """What moves R0: the level of a parameter at which it is 1, and its elasticities."""
 
-from sympy import Add, Dummy, Expr, Gt, ImmutableMatrix, Lt, Max, Min, Mul, Rational, S, Symbol, solve
+from sympy import Add, Dummy, Expr, ImmutableMatrix, Lt, Max, Min, Mul, Rational, S, Symbol, solve
 
 from symgf.algebra.budget import attempt, budget
 from symgf.algebra.rational import factor

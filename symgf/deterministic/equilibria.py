@@ -128,6 +128,8 @@ class Endemic:
     plain: Mapping[Symbol, Expr]  # without R0; in terms of the root, for a quadratic
     solution: Solution  # all but the formula
     stability: tuple[Step, ...]
+    existence: tuple[Prose, ...]  # those of the conditions that say nothing of stability
+    alone: bool  # whether it is the only solution with someone infected
 
 
 @per_model
@@ -182,7 +184,7 @@ def endemic_state(model: Model, shares: bool) -> Endemic:
         numbers_used | names,
         branches(model, shares)[1],
     )
-    return Endemic(shown, plain, solution, (*checks, closing))
+    return Endemic(shown, plain, solution, (*checks, closing), (*system.conditions, conditions[0]), len(found) == 1)
 
 
 def _quadratic(

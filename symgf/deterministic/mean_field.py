@@ -54,9 +54,9 @@ def written_field(model: Model) -> Field:
 def _collected(side: Expr, moving: Collection[Symbol]) -> Expr:
     groups: dict[tuple[Expr, bool], list[Expr]] = {}
     for term in Add.make_args(side):
-        coefficient, shape = _split(term, moving)
-        loss = coefficient.as_coeff_Mul()[0].is_negative
-        groups.setdefault((shape, loss), []).append(-coefficient if loss else coefficient)
+        loss = bool(term.as_coeff_Mul()[0].is_negative)
+        coefficient, shape = _split(-term if loss else term, moving)
+        groups.setdefault((shape, loss), []).append(coefficient)
     return Add(
         *(
             Mul(-1 if loss else 1, parts[0] if len(parts) == 1 else neat(Add(*parts)), shape)

@@ -160,7 +160,8 @@ class _Builder:
                 )
                 self.steps.append(Step("R0", prose(text, some(states))))
             return Cycle(states, total, 1, [[total]])
-        shown = {place: self._explain(*place) if place in self.routes else S.Zero for place in k}
+        long = max(written_size(entry, {}) for entry in k.values()) > 30
+        shown = {place: self._explain(*place, named=long) if place in self.routes else S.Zero for place in k}
         first = min(range(len(classes)), key=lambda i: len(classes[i]))
         types = classes[first]
         power = {(a, b): S(int(a == b)) for a in types for b in types}
@@ -177,7 +178,7 @@ class _Builder:
         root = self._dominant(rows, [self.infected[i] for i in types])
         return Cycle(states, None if root is None else _root(root, len(classes)), len(classes), rows)
 
-    def _explain(self, a: int, b: int) -> Expr:
+    def _explain(self, a: int, b: int, *, named: bool = False) -> Expr:
         """Entry (a, b) of the matrix, after a step that accounts for each of its routes."""
         routes, target, entry = self.routes[a, b], self.infected[a], self.infected[b]
         total = Add(*routes.values())
@@ -201,8 +202,9 @@ class _Builder:
             text += self._route(j, b, self.linear.f[a, j], None if single else target)
         if len(routes) > 1:
             text += prose(" Each route adds rate × chance × time.")
-        self.steps.append(Step("R0", text, () if single else (equals(label, total),)))
-        return total
+        name = self.names.give(_ENTRY, f"{a + 1}_{b + 1}", total) if named else total
+        self.steps.append(Step("R0", text, () if single else (equals(label if name == total else name, total),)))
+        return name
 
     def _list(self, equation: Basic) -> None:
         text = prose(
@@ -287,7 +289,7 @@ def characteristic_equation(found: Threshold, cycle: Cycle) -> tuple[Basic, ...]
 def working(model: Model) -> tuple[Step, ...]:
     """The steps up to the blocks of the next-generation matrix."""
     found = threshold(model)
-    whole = len(found.linear.infected) <= FEW and not found.linear.trapped and not found.names
+    whole = len(found.linear.infected) <= FEW and not found.linear.trapped and not ngm(model).names
     return (*(ngm(model) if whole else found.linear).steps, *found.steps)
 
 

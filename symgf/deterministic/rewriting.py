@@ -68,7 +68,7 @@ def with_ratios(expr: Expr, known: Iterable[Ratio]) -> Expr:
     best = factored(expr)
     for ratio in known:
         if expr.free_symbols and written_size(best, {}) < 1500:
-            best = min((best, *ratio.forms(best)), key=lambda form: count_ops(form) - 1.5 * form.has(ratio.name))  # noqa: B023
+            best = min((best, *ratio.forms(best)), key=lambda form: count_ops(form) - 1.5 * form.has(ratio.name))
     return best
 
 

@@ -65,6 +65,17 @@ class AgeStructure:
         moves = any(state in self.states and step.is_negative for state, step in transition.change.items())
         return moves or not self.local(transition.rate)
 
+    def products(self, transition: Transition) -> tuple[dict[Symbol, Expr], dict[Symbol, Expr]]:
+        """What a transition leaves at the age where it happens (or in a plain state), and what at age zero."""
+        before, here, newborn = dict(transition.reactants), {}, {}
+        for state, count in transition.products:
+            staying = count
+            if state in self.states and not self.keeps_age(transition):
+                had = S.Zero if transition.name in self.reset else before.get(state, S.Zero)
+                staying = count if (count - had).is_negative else had
+            here[state], newborn[state] = staying, count - staying
+        return {s: n for s, n in here.items() if n != 0}, {s: n for s, n in newborn.items() if n != 0}
+
     def members(self, states: Iterable[Symbol]) -> tuple[Symbol, ...]:
         """These states, with each density replaced by its age groups."""
         count = range(len(self.groups) - 1)
@@ -100,34 +111,24 @@ class AgeStructure:
         kept = {}
         for name, meaning in definitions.items():
             if not isinstance(meaning, Expr) or not (self.local(meaning) or self.variable in meaning.free_symbols):
-                kept[name] = self._sums(meaning) if isinstance(meaning, Expr) else meaning
+                kept[name] = self._group_values(self._sums(meaning)) if isinstance(meaning, Expr) else meaning
         gone = definitions.keys() - kept.keys()
         return {k: m for k, m in kept.items() if not isinstance(m, Basic) or m.free_symbols.isdisjoint(gone)}
 
     def _within(self, transition: Transition, group: int | None) -> Transition:
-        rate = self._hazards(transition.rate)
-        rate = self._sums(rate if group is None else self._total(rate, self.variable, group))
-        arrival = group if group is not None and self.keeps_age(transition) else 0
-        before = dict(transition.reactants)
-        reactants = {self._place(state, group or 0): count for state, count in before.items()}
-        products: dict[Symbol, Expr] = {}
-        for state, count in transition.products:
-            staying = count if (count - before.get(state, 0)).is_negative else before.get(state, S.Zero)
-            staying = S.Zero if transition.name in self.reset else staying
-            for place, share in (
-                (self._place(state, group or 0), staying),
-                (self._place(state, arrival), count - staying),
-            ):
-                if share != 0:
-                    products[place] = products.get(place, S.Zero) + share
-        return replace(
-            transition, reactants=tuple(reactants.items()), products=tuple(products.items()), rate=rate, written=rate
-        )
+        rate = self._sums(self.with_hazards(transition.rate))
+        rate = self._group_values(rate if group is None else self._total(rate, self.variable, group))
+        here, newborn = self.products(transition)
+        reactants = tuple((self._place(state, group or 0), count) for state, count in transition.reactants)
+        products = {self._place(state, group or 0): count for state, count in here.items()}
+        for state, count in newborn.items():
+            products[_member(state, 0)] = products.get(_member(state, 0), S.Zero) + count
+        return replace(transition, reactants=reactants, products=tuple(products.items()), rate=rate, written=rate)
 
     def _place(self, state: Symbol, group: int) -> Symbol:
         return _member(state, group) if state in self.states else state
 
-    def _hazards(self, expr: Expr) -> Expr:
+    def with_hazards(self, expr: Expr) -> Expr:
         """Each hazard whose survival function is explicit, as -P'/P."""
         for name, curve in self.survival:
             if not curve.has(AppliedUndef):
@@ -141,23 +142,17 @@ class AgeStructure:
         low, high = self.groups[group : group + 2]
         width = Dummy(positive=True)
 
-        def inside(expr: Basic) -> Basic:
-            if isinstance(expr, Integral):
-                return expr if variable in expr.variables else expr.func(mark(expr.function), *expr.limits)
-            if expr in self.states:
-                return _member(expr, group) / width
-            return mark(expr) if not expr.has(*self.states) else expr.func(*map(inside, expr.args))
-
-        def mark(expr: Basic) -> Basic:
-            return expr.subs(variable, _Group(group)) if variable in expr.free_symbols else expr
-
-        total = factor_terms(width * inside(density))
+        inside = density.subs(variable, _Group(group)).xreplace({s: _member(s, group) / width for s in self.states})
+        total = width * inside
+        if total.has(width):  # it cancels wherever the rate is proportional to the densities
+            whole = {part: Dummy() for part in total.atoms(Add, Integral) if not part.has(width)}
+            total = factor_terms(total.xreplace(whole)).xreplace({name: part for part, name in whole.items()})
         if total.has(width) and high is S.Infinity:
             raise InputError("this rate is not proportional to a density, so the last of the [age] groups needs an end")
         return total.xreplace({width: high - low})
 
     def _sums(self, expr: Expr) -> Expr:
-        """Integrals of densities as sums over groups, and functions of age as their values in each group."""
+        """Integrals of densities as sums over groups."""
 
         def summed(integral: Integral) -> Expr:
             variable, low, high = integral.limits[0]
@@ -165,14 +160,19 @@ class AgeStructure:
             if len(integral.limits) > 1 or not set(ends) <= set(self.groups):
                 raise InputError("an integral of a density must run from one boundary of the [age] groups to another")
             span = range(*map(self.groups.index, ends))
-            return Add(*(self._total(integral.function, variable, i) for i in span))
+            outside, body = integral.function.as_independent(variable, *self.states, as_Add=False)
+            return outside * Add(*(self._total(body, variable, i) for i in span))
+
+        return expr.replace(lambda part: isinstance(part, Integral) and part.has(*self.states), summed)
+
+    def _group_values(self, expr: Expr) -> Expr:
+        """Each function of age as its value in a group."""
 
         def named(call: AppliedUndef) -> Expr:
             name = "_".join([call.func.__name__, *(str(x.index + 1) for x in call.args if isinstance(x, _Group))])
             rest = [x for x in call.args if not isinstance(x, _Group)]
             return type(call.func)(name)(*rest) if rest else Symbol(name)
 
-        expr = expr.replace(lambda part: isinstance(part, Integral) and part.has(*self.states), summed)
         expr = expr.replace(lambda e: isinstance(e, AppliedUndef) and any(isinstance(x, _Group) for x in e.args), named)
         return expr.xreplace({mark: self._middle(mark.index) for mark in expr.atoms(_Group)})
 
@@ -233,7 +233,9 @@ def read_age(table: Any, parse: Callable[[str], Expr], transitions: Sequence[Tra
     def formula(key: str, value: Any) -> Expr:
         if isinstance(value, bool) or not isinstance(value, str | int | float | Expr) or value != value:
             raise InputError(f"[age] {key} takes numbers, or expressions in quotes.")
-        found = value if isinstance(value, Expr) else parse("oo" if value == float("inf") else str(value))
+        if key != "states" and str(value).strip() in ("oo", "inf", "∞"):
+            return S.Infinity
+        found = value if isinstance(value, Expr) else parse(str(value))
         if not isinstance(found, Expr) or (key != "states" and found.has(*known)):
             raise InputError(f"[age] {key} must be an expression without states.")
         return found
@@ -268,6 +270,6 @@ def read_age(table: Any, parse: Callable[[str], Expr], transitions: Sequence[Tra
     for transition in transitions:
         for state, step in transition.change.items():
             if state in states and step.is_negative and state not in age.local(transition.rate):
-                cause = f"this transition takes from {state} at each age, so its rate must hold {state} outside an integral."
+                cause = f"this takes from {state} at each age, so its rate must hold {state} outside an integral."
                 raise InputError(cause, line=transition.line)
     return age

@@ -20,8 +20,6 @@ from symgf.model.question import ask, equals
 from symgf.model.steps import Step
 from symgf.numeric.deterministic.given import Values, at_values, constants, require_numbers
 from symgf.numeric.deterministic.integration import FINE, ROUGH, System, compiled
-from symgf.numeric.deterministic.thresholds import growth_rate
-from symgf.numeric.program import Array
 
 _INTEGRATED = prose("The mean-field equations are integrated numerically, at two tolerances to estimate the error.")
 
@@ -32,8 +30,8 @@ def ode(model: Model, quantity: Expr, *, values: Values) -> Estimate:
     return Estimate(evaluate(side, values), 0.0, mean_field_steps(model))
 
 
-def _follow(model: Model, quantities: Sequence[Expr], values: Values, times: Sequence[float]) -> tuple[Array, Array]:
-    """A row of values for each time, and their errors."""
+def follow(model: Model, quantities: Sequence[Expr], values: Values, times: Sequence[float]) -> Estimate:
+    """A row of the quantities for each time, which may be infinite."""
     given = constants(model, values)
     quantities = [quantity.xreplace(given) for quantity in quantities]
     field = {state: side.xreplace(given) for state, side in vector_field(model).items()}
@@ -62,33 +60,20 @@ def _follow(model: Model, quantities: Sequence[Expr], values: Values, times: Seq
             table[~finite], errors[~finite] = end, change + np.where(end == rough, 0, np.abs(end - rough))
     if np.isnan(table).any():
         raise NoAnswer("the expression is undefined along the solution")
-    return table, errors
-
-
-def _working(model: Model) -> tuple[Step, ...]:
-    return (*mean_field_steps(model), Step("numeric", _INTEGRATED))
-
-
-def trajectories(model: Model, values: Values, times: Sequence[float]) -> Estimate:
-    """A row of all the states for each time."""
-    table, errors = _follow(model, model.states, values, times)
-    return Estimate(table.tolist(), float(errors.max(initial=0)), _working(model))
-
-
-def trajectory_over(model: Model, quantity: Expr, values: Values, times: Sequence[float]) -> Estimate:
-    """An expression in the states at each time."""
-    table, errors = _follow(model, [quantity], values, times)
-    return Estimate(table[:, 0].tolist(), float(errors.max(initial=0)), _working(model))
+    steps = (*mean_field_steps(model), Step("numeric", _INTEGRATED))
+    return Estimate(table.tolist(), float(errors.max(initial=0)), steps)
 
 
 def trajectory(model: Model, quantity: Expr, *, values: Values) -> Estimate:
     require_numbers([TIME], values)
-    found = trajectory_over(model, quantity, values, [to_number(values[TIME])])
-    return Estimate(found.value[0], found.error, found.steps)
+    found = follow(model, [quantity], values, [to_number(values[TIME])])
+    return Estimate(found.value[0][0], found.error, found.steps)
 
 
 def final_size(model: Model, *, values: Values) -> Estimate:
     """Follow the outbreak from two tiny seeds; the difference shows how far each is from the limit."""
+    from symgf.numeric.deterministic.thresholds import growth_rate
+
     special = at_values(model, values)
     closed, at = closed_population(special), linearise(special).at
     rate = growth_rate(model, values=values)

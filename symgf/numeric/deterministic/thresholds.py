@@ -7,15 +7,13 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.optimize import brentq
-from sympy import Expr, Float, Rational, S, Symbol
+from sympy import Expr, Float, Rational, S
 
 from symgf.algebra.budget import attempt
 from symgf.algebra.domain import domain_of
-from symgf.algebra.precise import evaluate, holds, to_number
+from symgf.algebra.precise import evaluate, to_number
 from symgf.algebra.solution import Estimate
 from symgf.deterministic import linearisation
-from symgf.deterministic.bifurcation import centre_coefficient, direction, scaled_contacts, transmission_parameter
 from symgf.deterministic.derivatives import emptied
 from symgf.deterministic.disease_free import disease_free
 from symgf.deterministic.forms import some
@@ -31,6 +29,7 @@ from symgf.deterministic.reproduction import (
     without_traps,
     working,
 )
+from symgf.deterministic.sampling import spectrum
 from symgf.deterministic.susceptibles import population, uninfected_field
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
@@ -68,7 +67,7 @@ def _with_dfe(model: Model, values: Values) -> tuple[Model, tuple[Prose, ...] | 
     return special, None
 
 
-def _matrices(model: Model, values: Values) -> tuple[Linearisation, Sparse, Sparse, tuple[Prose, ...], float]:
+def numeric_matrices(model: Model, values: Values) -> tuple[Linearisation, Sparse, Sparse, tuple[Prose, ...], float]:
     """The linearisation, F, V, the conditions, and the relative error of the entries."""
     special, said = _with_dfe(model, values)
     linear = linearise(special)
@@ -113,12 +112,12 @@ def _matrix(array: Array, linear: Linearisation, conditions: tuple[Prose, ...], 
 
 
 def new_infections(model: Model, *, values: Values) -> Estimate:
-    linear, f, _, conditions, slack = _matrices(model, values)
+    linear, f, _, conditions, slack = numeric_matrices(model, values)
     return _matrix(_array(f, len(linear.infected)), linear, conditions, slack)
 
 
 def transfers(model: Model, *, values: Values) -> Estimate:
-    linear, _, v, conditions, slack = _matrices(model, values)
+    linear, _, v, conditions, slack = numeric_matrices(model, values)
     return _matrix(_array(v, len(linear.infected)), linear, conditions, slack)
 
 
@@ -141,13 +140,13 @@ def _next_generation(f: Sparse, v: Sparse, size: int) -> Array:
 
 
 def ngm(model: Model, *, values: Values) -> Estimate:
-    linear, f, v, conditions, slack = _matrices(model, values)
+    linear, f, v, conditions, slack = numeric_matrices(model, values)
     size = len(linear.infected)
     matrix = _next_generation(f, v, size)
     return _matrix(matrix, linear, conditions, slack + 1e-16 * float(np.linalg.cond(_array(v, size))))
 
 
-def _radius(linear: Linearisation, f: Sparse, v: Sparse) -> float:
+def spectral_radius(linear: Linearisation, f: Sparse, v: Sparse) -> float:
     size = len(linear.infected)
     if not is_m_matrix(v := without_traps(linear, v), size) or min(f.values(), default=0) < 0:
         fault = linear.breaches[0] if linear.breaches else "V is not a non-singular M-matrix."
@@ -157,8 +156,8 @@ def _radius(linear: Linearisation, f: Sparse, v: Sparse) -> float:
 
 
 def R0(model: Model, *, values: Values) -> Estimate:
-    linear, f, v, conditions, slack = _matrices(model, values)
-    value, size = _radius(linear, f, v), len(linear.infected)
+    linear, f, v, conditions, slack = numeric_matrices(model, values)
+    value, size = spectral_radius(linear, f, v), len(linear.infected)
     error: float | None = 0.0
     if 0 < value < np.inf:
         v = without_traps(linear, v)
@@ -177,14 +176,12 @@ def R0(model: Model, *, values: Values) -> Estimate:
 
 
 def growth_rate(model: Model, *, values: Values) -> Estimate:
-    linear, f, v, conditions, slack = _matrices(model, values)
+    linear, f, v, conditions, slack = numeric_matrices(model, values)
     size, net = len(linear.infected), combine((S.One, f), (-S.One, v))
     array = _array(net, size)
     value, scale = float(np.linalg.eigvals(array).real.max()), float(np.abs(array).max()) or 1.0
     error = _bracket(value, scale, lambda x, width: is_leading_eigenvalue(net, size, x, width))
     if error is None or error > 1e-10 * scale:  # a repeated eigenvalue, or entries of the wrong sign
-        from symgf.deterministic.sampling import spectrum
-
         value, error = spectrum(linear.dense(net).tolist())[0].real, 1e-14 * scale
     text = prose(
         "The growth rate is the leading eigenvalue of {}, found numerically.", ask("new_infections") - ask("transfers")
@@ -203,65 +200,3 @@ def doubling_time(model: Model, *, values: Values) -> Estimate:
     return replace(
         rate, value=value, error=abs(value * (rate.error or 0) / rate.value), conditions=(*rate.conditions, *said)
     )
-
-
-def critical(model: Model, parameter: Symbol, *, values: Values) -> Estimate:
-    """Search outwards from the parameter's own value, over twelve decades each way, for a change of sign in R0 - 1."""
-    others = {x: value for x, value in values.items() if x != parameter}
-    special = at_values(model, others)
-    require_numbers([t.rate for t in special.transitions], (*special.states, parameter, Symbol("t")))
-    linear = attempt(5, linearise, special)
-    general = linear is not None and not linear.at.sizes and linear.at.domain == domain_of(special)
-    relations = [r for r in domain_of(special).relations if r.free_symbols == {parameter}]
-
-    def excess(level: float) -> float:
-        point = {parameter: to_number(float(level))}
-        if linear is not None and general and (pair := matrices_at(linear, point)) is not None:
-            return _radius(linear, *pair) - 1
-        return _radius(*_matrices(special, point)[:3]) - 1
-
-    centre = abs(float(values.get(parameter, 1))) or 1.0
-    ladder = {0.0, 1.0, *(centre * 2.0**k for k in range(-6, 7)), *(centre * 10.0**k for k in range(-12, 13))}
-    ladder |= {k / 10 for k in range(10)} if relations else set()
-    seen = {}
-    for level in sorted(ladder):
-        with suppress(NoAnswer):
-            if all(holds(relation, {parameter: to_number(level)}) for relation in relations):
-                seen[level] = excess(level)
-    levels = [level for level, gap in seen.items() if np.isfinite(gap)]
-    spans = [(a, b) for a, b in zip(levels, levels[1:], strict=False) if (seen[a] > 0) != (seen[b] > 0)]
-    if not spans:
-        if not seen:
-            _matrices(special, {parameter: to_number(centre)})
-        side = "above" if all(gap > 0 for gap in seen.values()) else "below"
-        raise NoAnswer(f"R0 stays {side} 1 for all the values of {parameter} that were tried, within its range")
-    roots = sorted((brentq(excess, *span, xtol=1e-300, rtol=1e-14) for span in spans), key=lambda x: abs(x - centre))
-    found = R0(model, values={**others, parameter: to_number(roots[0])})
-    slope = abs(excess(roots[0] * (1 - 1e-6))) / (1e-6 * roots[0]) if roots[0] else np.inf
-    conditions = found.conditions
-    if roots[1:]:
-        rest = some(Float(root, 6) for root in roots[1:])
-        conditions += (prose("This is the nearest crossing to the given value; {} is also 1 at {}.", ask("R0"), rest),)
-    text = prose("The equation {} is solved numerically for {}.", equals(ask("R0"), 1), parameter)
-    step = Step("critical", text, (equals(ask("critical", parameter), Float(roots[0], 8)),))
-    error = (abs(found.value - 1) + (found.error or 0)) / (slope or 1e-300) + 1e-14 * roots[0]
-    return Estimate(roots[0], error, (*found.steps[:-1], step), conditions)
-
-
-def bifurcation(model: Model, *, values: Values) -> Estimate:
-    how = prose("{} is brought to 1 by dividing every rate of infection and reinfection by it.", ask("R0"))
-    if tipping := attempt(4, transmission_parameter, model):
-        require_numbers([tipping[1]], values)
-        values = {**values, tipping[0]: tipping[1].xreplace(constants(model, values))}
-        how = prose("{} is brought to 1 by setting {}.", ask("R0"), equals(*tipping))
-    found, special = R0(model, values=values), at_values(model, values)
-    if not 0 < found.value < np.inf:
-        raise NoAnswer("no change in the rates of infection makes R0 equal to 1")
-    radii = (Rational(found.value), Rational(found.value + (found.error or 0)))
-    exact = [centre_coefficient(special, scaled_contacts(special, 1 / radius))[0] for radius in radii]
-    require_numbers(exact)
-    value, error = float(exact[0]), abs(float(exact[0] - exact[1])) + 1e-15 * abs(float(exact[0]))
-    verdict = prose("The bifurcation is {}.", direction(0 if abs(value) <= error else int(np.sign(value))))
-    text = prose("{} The coefficient of the centre manifold is then found numerically. {}", how, verdict)
-    step = Step("bifurcation", text, (equals(ask("bifurcation"), Float(value, 8)),))
-    return Estimate(value, error, (*found.steps[:-1], step), (*found.conditions, how, verdict))

@@ -1,0 +1,33 @@
+"""Questions about models whose states are densities in age, or in time since infection."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sympy import Expr
+
+from symgf.algebra.budget import budget
+from symgf.algebra.solution import Solution
+from symgf.deterministic.age import characteristics, equations, mixing, profile, renewal
+from symgf.errors import NoAnswer
+from symgf.model.model import Model
+
+_GROUPS = "give [age] groups for an ordinary model"
+
+
+def answer_with_age(model: Model, name: str, ordinary: Callable[..., Solution], *about: Expr, **_: Any) -> Solution:
+    """`ordinary` answers the same question for a model without age."""
+    with budget(12, "working with the age structure"):
+        if name == "ode":
+            return equations.ode(model, *about)
+        if name == "density":
+            return characteristics.density(model, *about)
+        if name in ("growth_rate", "doubling_time", "trajectory"):
+            raise NoAnswer("with age structure it has no closed form; with [values] it is a number")
+        if renewal.applies(model):
+            if name == "age_profile":
+                return renewal.age_profile(model, *about)
+            if name in ("R0", "dfe", "endemic", "critical", "final_size"):
+                return renewal.answer(model, name, ordinary, *about)
+        elif own := {"R0": mixing.R0, "dfe": profile.dfe, "age_profile": profile.age_profile}.get(name):
+            return own(model, *about)  # type: ignore[operator, no-any-return]
+    raise NoAnswer(f"{name} has no closed form while age is continuous; {_GROUPS}")

@@ -1,0 +1,101 @@
+"""The solution of the McKendrick–von Foerster equation along its characteristics, on which age less time is constant."""
+
+from sympy import Basic, Expr, Function, Ge, Integral, Lt, Piecewise, S, Symbol, exp
+from sympy.core.function import AppliedUndef
+
+from symgf.algebra.budget import attempt
+from symgf.algebra.domain import domain_of
+from symgf.algebra.linear import antiderivative
+from symgf.algebra.solution import Solution
+from symgf.algebra.zero import certify
+from symgf.deterministic.age.cohort import with_survival
+from symgf.deterministic.age.equations import age_system, equation_steps, structure, with_arguments
+from symgf.deterministic.forms import Names, neat, some
+from symgf.deterministic.mean_field import mean_start
+from symgf.errors import NoAnswer
+from symgf.model.memo import per_model
+from symgf.model.model import Model
+from symgf.model.parts import TIME
+from symgf.model.prose import prose
+from symgf.model.question import ask, equals
+from symgf.model.steps import Step
+
+
+def first_density(model: Model, state: Symbol) -> tuple[Expr, Expr]:
+    """A state's density at time zero, and the number who are then all of age zero."""
+    a, start = structure(model).variable, mean_start(model)[state]
+    if not model.has_initial:
+        return Function(f"{state.name}_0")(a), S.Zero
+    return (start, S.Zero) if start.has(a) else (S.Zero, start)
+
+
+def _local_slope(expr: Expr, state: Symbol) -> tuple[Expr, Expr]:
+    """(m, g) with expr = g - m × state, where the state inside an integral counts as something else."""
+    masks = {part: Symbol(f"integral {i}") for i, part in enumerate(expr.atoms(Integral))}
+    back, masked = {name: part for part, name in masks.items()}, expr.xreplace(masks)
+    slope = masked.diff(state)
+    if slope.has(state):
+        raise NoAnswer(f"the equation for {state} is not linear along a characteristic")
+    return (-slope).xreplace(back), masked.xreplace({state: S.Zero}).xreplace(back)
+
+
+@per_model
+def density(model: Model, state: Symbol) -> Solution:
+    """The density at an age and a time. Where its rates hold other states, so does the formula."""
+    a, system, domain = structure(model).variable, age_system(model), domain_of(model)
+    if state not in system.sides:
+        raise NoAnswer(f"{state} is not one of the [age] states")
+    loss, gain = _local_slope(system.sides[state], state)
+    names = Names(model)
+    s, u = names.symbol(("s", "x", "sigma")), names.symbol(("u", "y", "xi"))
+    first, cohort = first_density(model, state)
+    implicit = [x for x in model.states if any(part.has(x) for part in (loss, gain, system.births[state]))]
+
+    def integrate(body: Expr, variable: Symbol, low: Expr, high: Expr) -> Expr:
+        if not body.has(AppliedUndef, Integral):
+            primitive = attempt(2, antiderivative, body, domain, time=variable)
+            if primitive is not None and not primitive.has(Integral):
+                return neat(primitive.subs(variable, high) - primitive.subs(variable, low))
+        known = sum((term for term in body.as_ordered_terms() if not term.has(variable)), S.Zero)
+        return known * (high - low) + (Integral(body - known, (variable, low, high)) if body != known else 0)
+
+    def along(expr: Expr, age: Expr) -> Basic:
+        return with_arguments(system, expr, age, TIME - a + age)
+
+    def survival(since: Expr) -> Expr:
+        return with_survival(model, exp(-integrate(along(loss, u), u, since, a)))
+
+    def from_age(since: Expr, value: Expr) -> Expr:
+        arrivals = with_survival(model, along(gain, s)) * survival(s) if gain != 0 else S.Zero
+        return value * survival(since) + (integrate(arrivals, s, since, a) if gain != 0 else 0)
+
+    born = with_survival(model, with_arguments(system, system.births[state], S.Zero, TIME - a))
+    young, old = from_age(S.Zero, born), from_age(a - TIME, first.subs(a, a - TIME))
+    certificate = "derived"
+    if not implicit and not system.age.survival:
+        residuals = [(x.diff(TIME) + x.diff(a) + loss * x - gain) for x in (young, old)]
+        certificate = certify(residuals, domain.assuming(a > TIME), "the solution along characteristics")
+    formula = Piecewise((young, Lt(a, TIME)), (old, True))
+    text = prose(
+        "The characteristics are the lines on which {} is constant: each is one cohort, and along it the equation is a "
+        "linear ordinary one. A cohort with {} starts from the boundary at age zero, and one with {} from the density "
+        "at time zero. Each then carries its chance of staying in {}{}.",
+        a - TIME,
+        Lt(a, TIME),
+        Ge(a, TIME),
+        state,
+        ", and collects those who join on the way" if gain != 0 else "",
+    )
+    conditions = []
+    if implicit:
+        conditions.append(
+            prose("The formula holds {} at earlier times, so it is an integral equation.", some(implicit))
+        )
+    if cohort != 0:
+        conditions.append(
+            prose("It leaves out the {} who start at age zero, all of whom have {}.", cohort, equals(a, TIME))
+        )
+    if system.age.limit is not S.Infinity:
+        conditions.append(prose("It holds up to the age {}.", system.age.limit))
+    step = Step("age", text, (equals(ask("density", state), formula),))
+    return Solution(formula, (*equation_steps(model), step), tuple(conditions), certificate=certificate)  # type: ignore[arg-type]

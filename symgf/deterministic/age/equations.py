@@ -1,0 +1,139 @@
+"""The McKendrick–von Foerster equations of a model: one in age and time for each density, with its inflow at age 0."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sympy import Add, Basic, Derivative, Expr, Function, Integral, Mul, S, Symbol
+
+from symgf.algebra.solution import Solution
+from symgf.deterministic.mean_field import mean_field_steps
+from symgf.errors import NoAnswer
+from symgf.model.age import AgeStructure
+from symgf.model.memo import per_model
+from symgf.model.model import Model
+from symgf.model.parts import TIME, Transition
+from symgf.model.prose import prose
+from symgf.model.question import ask, equals
+from symgf.model.steps import Step
+
+
+@dataclass(frozen=True)
+class AgeSystem:
+    age: AgeStructure
+    sides: Mapping[Symbol, Expr]  # of each density: its change along a characteristic
+    births: Mapping[Symbol, Expr]  # of each density: its value at age zero
+    plain: Mapping[Symbol, Expr]  # the equations of the other states
+
+
+def structure(model: Model) -> AgeStructure:
+    if model.age is None or not model.age.continuous:
+        raise NoAnswer("no state of the model is a density in age, which takes an [age] table without groups")
+    age: AgeStructure = model.age
+    return age
+
+
+def over_all_ages(age: AgeStructure, transition: Transition) -> Expr:
+    """The whole rate of a transition."""
+    if not age.is_per_age(transition):
+        return transition.rate
+    parts = Mul.make_args(transition.rate)
+    varying = [part for part in parts if age.local(part) or age.variable in part.free_symbols]
+    return Mul(*(part for part in parts if part not in varying), Integral(Mul(*varying), (age.variable, 0, age.limit)))
+
+
+@per_model
+def age_system(model: Model) -> AgeSystem:
+    age = model.age
+    assert age is not None
+    transitions = model.transitions if age.continuous else age.transitions
+    states = dict.fromkeys([*(s for t in transitions for s, _ in (*t.reactants, *t.products)), *age.states])
+    sides, births = dict.fromkeys(states, S.Zero), dict.fromkeys(age.states, S.Zero)
+    for transition in transitions:
+        (here, newborn), whole, before = (
+            age.products(transition),
+            over_all_ages(age, transition),
+            dict(transition.reactants),
+        )
+        for state in dict.fromkeys([*before, *here]):
+            sides[state] += (here.get(state, 0) - before.get(state, 0)) * (
+                transition.rate if state in age.states else whole
+            )
+        for state, count in newborn.items():
+            births[state] += count * whole
+    plain = {state: side for state, side in sides.items() if state not in age.states}
+    return AgeSystem(age, {state: sides[state] for state in age.states}, births, plain)
+
+
+def with_arguments(system: AgeSystem, expr: Basic, at: Expr, time: Expr = TIME) -> Basic:
+    """The expression at one age and time, with each state written as a function of them."""
+    age = system.age
+    if isinstance(expr, Integral):
+        (variable, low, high), bound = expr.limits[-1], expr.limits[-1][0]
+        inner = Integral(expr.function, *expr.limits[:-1]) if expr.limits[:-1] else expr.function
+        if (variable in at.free_symbols | time.free_symbols and at != age.variable) or time.has(variable):
+            bound = Symbol(f"{variable}_1")
+        outer = {age.variable: at} if variable != age.variable else {}
+        body = _placed(system, inner.xreplace({variable: bound}), bound, time, outer)
+        return Integral(body, (bound, *(end.xreplace({age.variable: at, TIME: time}) for end in (low, high))))
+    return _placed(system, expr, at, time, {age.variable: at})
+
+
+def _placed(system: AgeSystem, expr: Basic, at: Expr, time: Expr, ages: Mapping[Symbol, Expr]) -> Basic:
+    if expr in system.sides:
+        return Function(expr.name)(at, time)
+    if expr in system.plain:
+        return Function(expr.name)(time) if time != TIME else expr
+    if isinstance(expr, Integral):
+        return with_arguments(system, expr, at, time)
+    if not expr.args:
+        return time if expr == TIME else ages.get(expr, expr)
+    return expr.func(*(_placed(system, part, at, time, ages) for part in expr.args))
+
+
+@per_model
+def equation_steps(model: Model) -> tuple[Step, ...]:
+    system = age_system(model)
+    age, a = system.age, system.age.variable
+    equations: list[Basic] = []
+    for state, side in system.sides.items():
+        density = with_arguments(system, state, a)
+        equations.append(
+            equals(Add(Derivative(density, TIME), Derivative(density, a)), with_arguments(system, side, a))
+        )
+    equations += [equals(ask("ode", state), with_arguments(system, side, a)) for state, side in system.plain.items()]
+    text = prose(
+        "Everyone's age {} rises with time, so each density obeys a McKendrick–von Foerster equation: its change along "
+        "a cohort is what the transitions bring in and take out at that age.",
+        a,
+    )
+    births = [equals(with_arguments(system, s, S.Zero), with_arguments(system, b, a)) for s, b in system.births.items()]
+    steps = [
+        Step("age", text, tuple(equations)),
+        Step("age", prose("Those who enter at age zero give the boundary conditions."), tuple(births)),
+    ]
+    if age.survival:
+        curves = [equals(Function(name)(a), -Derivative(curve, a) / curve) for name, curve in age.survival]
+        steps.append(Step("age", prose("These hazards are given by their survival functions."), tuple(curves)))
+    if not age.continuous:
+        text = prose(
+            "Integrating over each age group, with the rates constant within it, gives ordinary equations for the "
+            "numbers below. The flow across a boundary is taken as the number in the group divided by its width. A "
+            "function of age gets one value a group, and a formula in age is taken at the group's middle."
+        )
+        state = age.states[0]
+        members = [
+            equals(member, Integral(with_arguments(system, state, a), (a, *age.groups[i : i + 2])))
+            for i, member in enumerate(age.members([state]))
+        ]
+        steps += [Step("age", text, tuple(members[:4])), *mean_field_steps(model)]
+    return tuple(steps)
+
+
+def ode(model: Model, state: Expr) -> Solution:
+    """The right side of a state's equation; for a density, that of its change along a cohort."""
+    system = age_system(model)
+    sides = {**system.sides, **system.plain}
+    if state not in sides:
+        raise NoAnswer("with age structure, ode takes a single state")
+    said = prose("This is the sum of the derivatives of {} with respect to time and age.", state)
+    return Solution(sides[state], equation_steps(model), (said,) if state in system.sides else ())

@@ -1,0 +1,120 @@
+"""R0 for a population structured by age, with separable mixing (Diekmann, Heesterbeek and Metz 1990).
+
+If the infected act on others only through a few integrals over age, the next-generation operator has finite rank, and
+its spectral radius is that of the small matrix which takes those integrals from one generation to the next.
+"""
+
+from sympy import Add, Dummy, Expr, ImmutableMatrix, Integral, S, Symbol
+
+from symgf.algebra.domain import domain_of
+from symgf.algebra.solution import Solution, weakest
+from symgf.deterministic.age.cohort import follow, integral_over_age, separated, with_survival
+from symgf.deterministic.age.equations import age_system, structure
+from symgf.deterministic.age.profile import steady_profile
+from symgf.deterministic.derivatives import gradient
+from symgf.deterministic.forms import Names, neat
+from symgf.deterministic.linearisation import makes_new_infections
+from symgf.deterministic.perron import larger_root
+from symgf.errors import NoAnswer
+from symgf.model.memo import per_model
+from symgf.model.model import Model
+from symgf.model.prose import prose
+from symgf.model.question import ask, equals
+from symgf.model.steps import Named, Step
+
+_GROUPS = "give [age] groups for an ordinary model"
+
+
+class _Integrals(dict[Symbol, tuple[Expr, Expr, Expr]]):
+    """A symbol for each integral of the densities: its integrand in the age variable, and its ends."""
+
+    def __init__(self, model: Model) -> None:
+        super().__init__()
+        self.age = structure(model)
+
+    def mask(self, expr: Expr) -> Expr:
+        def masked(integral: Integral) -> Expr:
+            parts = separated(integral, self.age.states, self.age.variable)
+            return Add(*(weight * self._symbol((body, *integral.limits[0][1:])) for weight, body in parts))
+
+        return expr.replace(lambda part: isinstance(part, Integral) and part.has(*self.age.states), masked)
+
+    def _symbol(self, key: tuple[Expr, ...]) -> Symbol:
+        name = next((name for name, known in self.items() if known == key), Dummy())
+        self[name] = (key[0], key[1], key[2])
+        return name
+
+
+def _require_generations(model: Model) -> None:
+    """Infection must pass between cohorts only as new cases, and new cases must arise only in that way."""
+    age = structure(model)
+    if not model.infected:
+        raise NoAnswer('the model does not say which states are infected; list them, as in infected = ["I"]')
+    if not set(model.infected) <= set(age.states):
+        raise NoAnswer(f"some infected states have an age and some have none; {_GROUPS}")
+    for transition in model.transitions:
+        newborn = age.products(transition)[1]
+        new = makes_new_infections(model, transition)
+        if new and age.keeps_age(transition) and not age.local(transition.rate).isdisjoint(model.infected):
+            raise NoAnswer(
+                f"infection passes between those of exactly one age, so the mixing is not separable; {_GROUPS}"
+            )
+        if not new and not newborn.keys().isdisjoint(model.infected):
+            raise NoAnswer(f"the infected return to age zero without being new cases; {_GROUPS}")
+
+
+@per_model
+def R0(model: Model) -> Solution:
+    _require_generations(model)
+    a, system, domain = structure(model).variable, age_system(model), domain_of(model)
+    profile, integrals, names, infected = steady_profile(model), _Integrals(model), Names(model), model.infected
+    sides, births = ({s: integrals.mask(part[s]) for s in infected} for part in (system.sides, system.births))
+    if any(x.has(*system.plain) for x in (*sides.values(), *births.values())):
+        raise NoAnswer(f"infection depends on a state that has no age; {_GROUPS}")
+    point = dict(profile.densities)
+    for name, (body, low, high) in integrals.items():
+        total = integral_over_age(model, with_survival(model, body).xreplace(point), low, high)
+        point[name] = (
+            names.give(("N", "T", "M"), len(names) + 1 if names else "", total) if total.has(Integral) else total
+        )
+    variables = {*infected, *integrals}
+    slopes, inflows = ({s: gradient(x, variables, point, domain) for s, x in part.items()} for part in (sides, births))
+    weights = {name: gradient(body, set(infected), point, domain) for name, (body, _, _) in integrals.items()}
+    active = [k for k in integrals if weights[k] and any(k in row for row in (*slopes.values(), *inflows.values()))]
+    if not 0 < len(active) <= 2:
+        raise NoAnswer(
+            f"the infected act through {len(active)} integrals over age, and a formula takes 1 or 2; {_GROUPS}"
+        )
+    steps, certificates, columns = list(profile.steps), [profile.certificate], []
+    if names:
+        steps.append(Step("R0", prose("A short name for the total in the disease-free state."), names.equations))
+    for source in active:
+        moves = {
+            s: Add(*(x * (1 if y == source else y) for y, x in row.items() if y == source or y in infected))
+            for s, row in slopes.items()
+        }
+        cases, certificate = follow(model, moves, {s: row.get(source, S.Zero) for s, row in inflows.items()})
+        certificates.append(certificate)
+        text = prose(
+            "While the infected are few, they act on others through {}. Held at 1, with the uninfected at their steady "
+            "profile, it produces these densities of cases, whose own contribution to it is the next generation.",
+            Integral(integrals[source][0], (a, *integrals[source][1:])),
+        )
+        steps.append(Step("R0", text, tuple(equals(Named(f"{s.name}^1"), x) for s, x in cases.items() if x != 0)))
+        bodies = {k: Add(*(with_survival(model, w) * cases[s] for s, w in weights[k].items())) for k in active}
+        columns.append([integral_over_age(model, bodies[k], *integrals[k][1:]) for k in active])
+    if len(active) == 1:
+        formula = neat(columns[0][0]) if not columns[0][0].has(Integral) else columns[0][0]
+        text = prose("Mixing is separable, so the next-generation operator has rank one, and this is its eigenvalue.")
+        equations = ()
+    else:
+        rows = [[names.give(("K", "G"), f"{i + 1}_{j + 1}", columns[j][i]) for j in range(2)] for i in range(2)]
+        formula = larger_root(rows)
+        text = prose("The next-generation operator has rank two, and the spectral radius of this matrix.")
+        equations = (
+            *(e for e in names.equations if e.lhs in ImmutableMatrix(rows)),
+            equals(Named("K_S"), ImmutableMatrix(rows)),
+        )
+    steps.append(Step("R0", text, (*equations, equals(ask("R0"), formula))))
+
+    return Solution(formula, tuple(steps), profile.conditions[1:], dict(names), weakest(*certificates))

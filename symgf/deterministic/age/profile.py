@@ -1,0 +1,157 @@
+"""The steady age profile of a population with no infection."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+from sympy import Basic, Dummy, Expr, Integral, S, Symbol, exp
+
+from symgf.algebra.budget import attempt
+from symgf.algebra.domain import domain_of
+from symgf.algebra.solution import Certificate, Solution
+from symgf.algebra.tidy import merge_exponentials
+from symgf.algebra.zero import vanishes
+from symgf.deterministic.age.cohort import follow, integral_over_age
+from symgf.deterministic.age.equations import age_system, equation_steps, structure
+from symgf.deterministic.derivatives import emptied
+from symgf.deterministic.forms import Names, neat, open_conditions, some
+from symgf.deterministic.mean_field import depends_on_time
+from symgf.errors import NoAnswer
+from symgf.model.memo import per_model
+from symgf.model.model import Model
+from symgf.model.prose import Prose, prose
+from symgf.model.question import ask, equals
+from symgf.model.steps import Step
+
+
+@dataclass(frozen=True)
+class Profile:
+    densities: Mapping[Symbol, Expr]  # of every structured state; zero for the infected
+    conditions: tuple[Prose, ...]
+    steps: tuple[Step, ...]
+    certificate: Certificate
+    births: Symbol | None = None  # the symbol for the births of a population that has no set size
+
+
+def without_infection(model: Model, expr: Expr) -> Expr:
+    """The expression with no one infected, inside integrals too."""
+    domain = domain_of(model)
+
+    def inside(integral: Integral) -> Expr:
+        body = emptied(integral.function, model.infected, domain)
+        return Integral(body, *integral.limits) if body != 0 else S.Zero
+
+    return emptied(expr.replace(lambda part: isinstance(part, Integral), inside), model.infected, domain)
+
+
+def at_profile(model: Model, expr: Basic, densities: Mapping[Symbol, Expr]) -> Expr:
+    """The expression with each density, in or out of an integral, replaced by its profile."""
+    a = structure(model).variable
+
+    def worked_out(integral: Integral) -> Expr:
+        variable, low, high = integral.limits[0]
+        outer = Dummy()
+        body = integral.function.xreplace({a: outer, variable: a} if variable != a else {})
+        return integral_over_age(model, body.xreplace(densities), low, high).subs(outer, a)
+
+    return expr.replace(lambda part: isinstance(part, Integral) and part.has(*densities), worked_out).xreplace(
+        densities
+    )
+
+
+@per_model
+def steady_profile(model: Model) -> Profile:
+    structure(model)
+    system, domain = age_system(model), domain_of(model)
+    if depends_on_time(model):
+        raise NoAnswer("the rates change with time, so there is no steady age profile")
+    well = [state for state in system.sides if state not in model.infected]
+    sides, births = (
+        {s: without_infection(model, x) for s, x in part.items()} for part in (system.sides, system.births)
+    )
+    if any(part[state] != 0 for part in (sides, births) for state in part if state not in well):
+        raise NoAnswer("there is no disease-free state, as infection arrives from outside")
+    if any(x.has(*system.plain) for x in (*sides.values(), *births.values())) or any(
+        integral.has(*well) for state in well for integral in sides[state].atoms(Integral)
+    ):
+        raise NoAnswer(
+            "the rates along a cohort depend on the whole population; give [age] groups for an ordinary model"
+        )
+    sides, renewed = {s: sides[s] for s in well}, [s for s in well if births[s].has(*well)]
+    text = prose(
+        "With {}nothing changing in time, each equation becomes an ordinary one in age, which is solved from age zero.",
+        "no one infected and " if model.infected else "",
+    )
+    conditions = [prose("This is the profile with no one infected.")] if model.infected else []
+    steps, size = list(equation_steps(model)), None
+    if not renewed:
+        densities, certificate = follow(model, sides, births)
+    elif len([s for s in well if births[s] != 0]) == 1 and all(emptied(x, well, domain) == 0 for x in sides.values()):
+        unit, certificate = follow(model, sides, {renewed[0]: S.One})
+        densities, size, said, step = _renewal(model, births[renewed[0]], unit)
+        conditions.append(said)
+        steps.append(step)
+    else:
+        raise NoAnswer(
+            "births depend on the population and fill several states; give [age] groups for an ordinary model"
+        )
+    steps.append(Step("age", text, tuple(equals(ask("age_profile", s), x) for s, x in densities.items() if x != 0)))
+    return Profile(dict.fromkeys(system.sides, S.Zero) | densities, tuple(conditions), tuple(steps), certificate, size)
+
+
+def _renewal(
+    model: Model, births: Expr, unit: Mapping[Symbol, Expr]
+) -> tuple[dict[Symbol, Expr], Symbol | None, Prose, Step]:
+    """Births that come from the population itself: Lotka's stable age distribution, or a level that inflow sets."""
+    a, domain, names = structure(model).variable, domain_of(model), Names(model)
+    size, rate = names.symbol(("B", "b", "Beta")), names.symbol(("r", "rho", "omega"))
+    made = at_profile(model, births, {state: size * value for state, value in unit.items()})
+    net, inflow = neat(made.diff(size)), made.xreplace({size: S.Zero})
+    if net.has(size):
+        raise NoAnswer("births are not proportional to the population; give [age] groups for an ordinary model")
+    if inflow != 0:
+        level = inflow / (1 - net)
+        said = prose("The population settles if {}.", some(open_conditions([1 - net], domain) or [S.true]))
+        text = prose("Each newborn has {} offspring in its life, so births balance at this level.", net)
+        return {s: level * x for s, x in unit.items()}, None, said, Step("age", text, (equals(size, level),))
+    discounted = at_profile(model, births, {state: exp(-rate * a) * value for state, value in unit.items()})
+    lotka = equals(discounted, 1)
+    known = S.Zero if not net.has(Integral) and vanishes(net - 1, domain) else None
+    if known is None and not discounted.has(Integral) and not (slope := neat(1 / discounted).diff(rate)).has(rate):
+        known = attempt(1, neat, (1 - neat(1 / discounted).xreplace({rate: S.Zero})) / slope)
+    said = prose(
+        "The profile keeps its shape while the births {} grow at the rate {}, the real root of {}.",
+        size,
+        rate if known is None else equals(rate, known),
+        lotka,
+    )
+    step = Step(
+        "age", prose("A profile that keeps its shape must grow at the rate that solves Lotka's equation."), (lotka,)
+    )
+    growth = rate if known is None else known
+    return (
+        {state: merge_exponentials(size * exp(-growth * a) * value) for state, value in unit.items()},
+        size,
+        said,
+        step,
+    )
+
+
+def age_profile(model: Model, state: Symbol) -> Solution:
+    """The density that a state settles to, with no infection."""
+    if state not in structure(model).states:
+        raise NoAnswer(f"{state} is not one of the [age] states")
+    found = steady_profile(model)
+    return Solution(found.densities[state], found.steps, found.conditions, certificate=found.certificate)
+
+
+def dfe(model: Model, quantity: Expr) -> Solution:
+    """An expression in the totals, over all ages, of the disease-free profile."""
+    found = steady_profile(model)
+    if others := [state for state in model.states if quantity.has(state) and state not in found.densities]:
+        raise NoAnswer(f"{some(others)} has no age; give [age] groups for an ordinary model")
+    totals = {state: integral_over_age(model, x) for state, x in found.densities.items() if quantity.has(state)}
+    value = neat(quantity.xreplace(totals))
+    step = Step(
+        "dfe", prose("Integrating the profile over age gives the number."), (equals(ask("dfe", quantity), value),)
+    )
+    return Solution(value, (*found.steps, step), found.conditions, certificate=found.certificate)

@@ -1,0 +1,238 @@
+"""Time since infection, with an infectious period of any distribution.
+
+If a state is entered at age zero and left at rates that depend on its age alone, then at any steady state its density
+has a fixed shape, and each integral of it is its total times a constant. So an ordinary model in the totals has the
+same equilibria, R0 and final size. It does not have the same trajectories, growth rate or stability.
+"""
+
+from collections.abc import Callable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+from sympy import Add, Dummy, Expr, Function, Integral, S, Symbol
+
+from symgf.algebra.domain import domain_of
+from symgf.algebra.precise import evaluate, to_number
+from symgf.algebra.solution import Certificate, Solution, weakest
+from symgf.deterministic.age.characteristics import first_density
+from symgf.deterministic.age.cohort import follow, integral_over_age, separated, with_survival
+from symgf.deterministic.age.equations import age_system, equation_steps, over_all_ages, structure
+from symgf.deterministic.derivatives import emptied
+from symgf.deterministic.equilibria import endemic, endemic_state
+from symgf.deterministic.forms import Names
+from symgf.deterministic.mean_field import depends_on_time, mean_field_steps, terms_by_shape
+from symgf.deterministic.sampling import given_point
+from symgf.deterministic.susceptibles import population
+from symgf.errors import NoAnswer
+from symgf.model.memo import per_model
+from symgf.model.model import Model
+from symgf.model.parts import Transition
+from symgf.model.prose import prose
+from symgf.model.question import ask, equals
+from symgf.model.steps import Named, Step
+
+
+@dataclass(frozen=True)
+class Equivalent:
+    model: Model
+    shapes: Mapping[Symbol, Expr]  # the chance that one who entered this long ago is now in the state
+    durations: Mapping[Symbol, Expr]
+    names: Names
+    steps: tuple[Step, ...]
+    certificate: Certificate
+
+
+def applies(model: Model) -> bool:
+    """Whether the infected have a clock that starts at infection, and moves along it depend on that clock alone."""
+    age, system, domain = structure(model), age_system(model), domain_of(model)
+    moves = system.sides.values()
+    return (
+        bool(model.infected)
+        and not depends_on_time(model)
+        and not any(side.has(Integral, *system.plain) or emptied(side, age.states, domain) != 0 for side in moves)
+        and all(side.diff(s).free_symbols.isdisjoint(age.states) for side in moves for s in age.states)
+        and any(system.births[state] != 0 for state in age.states)
+        and bool(system.plain)
+    )
+
+
+class _Totals:
+    """Rewrites integrals of densities as multiples of their totals."""
+
+    def __init__(self, model: Model) -> None:
+        self.model, self.age, self.names = model, structure(model), Names(model)
+        system = age_system(model)
+        self.entries = [state for state in self.age.states if system.births[state] != 0]
+        self.shapes: dict[Symbol, Expr] = {}
+        self.certificates: list[Certificate] = []
+        for entry in self.entries:
+            found, certificate = follow(model, system.sides, {entry: S.One})
+            self.certificates.append(certificate)
+            if any(value != 0 and state in self.shapes for state, value in found.items()):
+                raise NoAnswer(
+                    "a state is reached from two that start the clock; give [age] groups for an ordinary model"
+                )
+            self.shapes |= {state: value for state, value in found.items() if value != 0}
+        self.durations = {
+            state: self._name(
+                ("D", "T", "Theta"), i + 1 if len(self.shapes) > 1 else "", integral_over_age(model, shape)
+            )
+            for i, (state, shape) in enumerate(self.shapes.items())
+        }
+        self.totals = {state: Dummy() for state in self.age.states}
+        self._means: dict[Expr, Expr] = {}
+
+    def _name(self, letters: tuple[str, ...], label: object, value: Expr) -> Expr:
+        if value.has(S.Infinity) and not value.has(Integral):
+            raise NoAnswer("an integral over the time since infection is infinite, as some never leave their state")
+        return self.names.give(letters, label, value)
+
+    def mean(self, weight: Expr, state: Symbol, low: Expr = S.Zero, high: Expr | None = None) -> Expr:
+        """The average of a function of age over those in a state."""
+        if state not in self.shapes:
+            return S.Zero
+        if not weight.has(self.age.variable) and low == 0 and high in (None, self.age.limit, S.Infinity):
+            return weight
+        value = integral_over_age(self.model, with_survival(self.model, weight) * self.shapes[state], low, high)
+        if value not in self._means:
+            self._means[value] = self._name(("W", "Q", "Omega"), len(self._means) + 1, value)
+        return self._means[value] / self.durations[state]
+
+    def rewrite(self, expr: Expr) -> Expr:
+        def total(integral: Integral) -> Expr:
+            terms = []
+            for outside, body in separated(integral, self.age.states, self.age.variable):
+                for state, weight in terms_by_shape(body, self.age.states).items():
+                    if state not in self.age.states or weight.has(*self.model.states, *self.totals.values()):
+                        raise NoAnswer("a rate is not linear in the densities; give [age] groups for an ordinary model")
+                    terms.append(outside * self.mean(weight, state, *integral.limits[0][1:]) * self.totals[state])
+            return Add(*terms)
+
+        found = expr.replace(lambda part: isinstance(part, Integral) and part.has(*self.age.states), total)
+        return found.xreplace({name: state for state, name in self.totals.items()})
+
+
+def _reenters(model: Model, transition: Transition, state: Symbol) -> bool:
+    """Whether the transition puts someone in the state in any way but as a newcomer at age zero."""
+    age = structure(model)
+    if transition.name in age.reset:
+        return state in dict(transition.reactants) and state in dict(transition.products)
+    return age.keeps_age(transition) and not transition.change.get(state, S.NegativeOne).is_negative
+
+
+@per_model
+def equivalent(model: Model) -> Equivalent:
+    age, totals = structure(model), _Totals(model)
+    transitions = list(model.transitions)
+    if age.limit is not S.Infinity:
+        for state, shape in totals.shapes.items():
+            rate = shape.subs(age.variable, age.limit) * state / totals.durations[state]
+            transitions.append(Transition(((state, S.One),), (), rate, rate))
+    # All who enter a state leave it, so one of the flows out of it is known from the others.
+    last = {}
+    for state in totals.entries:
+        exits = [i for i, t in enumerate(model.transitions) if t.change.get(state) == -1 and t.rate.has(age.variable)]
+        if exits and not any(_reenters(model, transition, state) for transition in model.transitions):
+            given = [i for i in exits if model.transitions[i].rate.has(*(Function(n) for n, _ in age.survival))]
+            last[(given or exits)[-1]] = state
+    rates = {
+        i: totals.rewrite(over_all_ages(age, t)) if i < len(model.transitions) else t.rate
+        for i, t in enumerate(transitions)
+        if i not in last
+    }
+    for i, state in last.items():
+        others = Add(
+            *(
+                -t.change[state] * rates[j]
+                for j, t in enumerate(transitions)
+                if j != i and t.change.get(state, S.Zero).is_negative
+            )
+        )
+        rates[i] = (1 / totals.durations[state] - others.diff(state)) * state
+    names, values = totals.names, dict(model.values)
+    for name, meaning in names.items():
+        if (point := given_point(model, [meaning])) is not None:
+            with suppress(NoAnswer):
+                values[name] = to_number(evaluate(meaning, point, 15))
+    initial = dict(model.initial)
+    for state in age.states if model.has_initial else ():
+        first, cohort = first_density(model, state)
+        initial[state] = cohort + integral_over_age(model, first)
+    ordinary = model.replace(
+        transitions=tuple(
+            replace(t, rate=rates[i], written=rates[i]) for i, t in enumerate(transitions) if rates[i] != 0
+        ),
+        age=None,
+        initial=initial,
+        values=values,
+    )
+    if not set(population(ordinary).naive).isdisjoint(age.states):
+        raise NoAnswer(
+            "a state that needs no infection has a clock of its own; give [age] groups for an ordinary model"
+        )
+    chances = tuple(equals(Named(f"l_{i + 1}"), shape) for i, shape in enumerate(totals.shapes.values()))
+    text = prose(
+        "Along a cohort, the chance of being in {} at the time {} since entry is as follows.",
+        prose(", ".join(["{}"] * len(totals.shapes)), *totals.shapes),
+        age.variable,
+    )
+    constants = prose(
+        "With a steady inflow each density is a multiple of its chance, so its integrals are multiples of its total. "
+        "They take the mean time in each state, and the integral of each rate times the chance."
+    )
+    same = prose(
+        "The totals then balance as in these ordinary equations, which therefore have the same equilibria and the same "
+        "number of cases per case, though not the same course in time."
+    )
+    steps = (
+        *equation_steps(model),
+        Step("age", text, chances),
+        Step("age", constants, names.equations),
+        Step("age", same, mean_field_steps(ordinary)[0].equations),
+    )
+    return Equivalent(ordinary, totals.shapes, totals.durations, names, steps, weakest(*totals.certificates))
+
+
+def answer(model: Model, name: str, ordinary: Callable[..., Solution], *about: Expr) -> Solution:
+    """The answer of the equivalent ordinary model, less anything that it says about time."""
+    same = equivalent(model)
+    if name == "critical" and any(meaning.has(*about) for meaning in same.names.values()):
+        raise NoAnswer(f"{about[0]} stands inside an integral over age; with [values] its critical value is a number")
+    found = ordinary(same.model, *about)
+    conditions = found.conditions
+    if name == "endemic":
+        state = endemic_state(same.model, False)
+        if not state.alone:
+            raise NoAnswer("there may be several endemic equilibria; give [age] groups to find which is stable")
+        conditions = (*state.existence, prose("Its stability depends on the course of infection, and is not examined."))
+    steps = tuple(step for step in found.steps if step.key not in ("ode", "stability"))
+    return Solution(
+        found.formula,
+        (*same.steps, *steps),
+        conditions,
+        {**same.names, **found.names},
+        weakest(same.certificate, found.certificate),
+    )
+
+
+def age_profile(model: Model, state: Symbol) -> Solution:
+    """The density of a state at the endemic equilibrium: the incidence times the chance of being there."""
+    if state not in structure(model).states:
+        raise NoAnswer(f"{state} is not one of the [age] states")
+    same = equivalent(model)
+    shape = same.shapes.get(state, S.Zero)
+    try:
+        level = answer(model, "endemic", endemic, state)
+    except NoAnswer:
+        inflow = Names(model).symbol(("B", "J", "Phi"))
+        level = Solution(
+            inflow * same.durations.get(state, 1),
+            same.steps,
+            (prose("{} is a steady inflow at age zero.", inflow),),
+            same.names,
+        )
+    formula = level.formula / same.durations.get(state, 1) * shape
+    text = prose("The steady density is the inflow at age zero times the chance of being in {}.", state)
+    return level.but(
+        formula=formula, steps=(*level.steps, Step("age", text, (equals(ask("age_profile", state), formula),)))
+    )
