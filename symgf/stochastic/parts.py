@@ -5,16 +5,20 @@ of Poisson counts, and a power of a quotient of linear functions is the total of
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
-from sympy import Add, Dummy, Eq, Expr, Min, Mul, Piecewise, S, Sum, Symbol, binomial, exp, factorial
+from sympy import Add, Basic, Dummy, Eq, Expr, Min, Mul, Piecewise, S, Sum, Symbol, binomial, exp, factorial
 
 from symgf.algebra.rational import coefficients, is_identically_zero
+from symgf.algebra.solution import spell_out
 from symgf.stochastic.forms import is_negative_looking, neat, shortest
 
 _MOST_WRITTEN_OUT = 4
+
+_Line = tuple[int, Expr, Expr, Expr]
+"""(stride, a, b, power), for (a + b z^stride)^power."""
 
 
 @dataclass(frozen=True)
@@ -34,8 +38,8 @@ class Part(ABC):
         return None
 
     @abstractmethod
-    def term(self, n: Expr, index: Symbol) -> Expr:
-        """`index` is free for a sum inside the term."""
+    def term(self, n: Expr, index: Symbol, *, alone: bool) -> Expr:
+        """`index` is free for a sum inside the term. Only a term that stands `alone`, in no sum, may be piecewise."""
 
     @abstractmethod
     def generating(self, z: Expr) -> Expr:
@@ -51,7 +55,7 @@ class Poisson(Part):
     def front(self) -> Expr:
         return exp(-self.mean)
 
-    def term(self, n: Expr, index: Symbol) -> Expr:
+    def term(self, n: Expr, index: Symbol, *, alone: bool) -> Expr:
         return self.mean**n / factorial(n)
 
     def generating(self, z: Expr) -> Expr:
@@ -68,7 +72,7 @@ class Binomial(Part):
     def most(self) -> Expr:
         return self.trials
 
-    def term(self, n: Expr, index: Symbol) -> Expr:
+    def term(self, n: Expr, index: Symbol, *, alone: bool) -> Expr:
         if (self.trials - n).is_negative and self.trials.is_Integer:
             return S.Zero
         power = exp(self.chance.exp * n) if isinstance(self.chance, exp) else self.chance**n
@@ -88,7 +92,7 @@ class NegativeBinomial(Part):
     def front(self) -> Expr:
         return _complement(self.ratio) ** self.size
 
-    def term(self, n: Expr, index: Symbol) -> Expr:
+    def term(self, n: Expr, index: Symbol, *, alone: bool) -> Expr:
         return (binomial(self.size + n - 1, n) if self.size != 1 else S.One) * self.ratio**n
 
     def generating(self, z: Expr) -> Expr:
@@ -112,13 +116,13 @@ class Families(Part):
     def front(self) -> Expr:
         return (1 - self.ratio) ** self.size
 
-    def term(self, n: Expr, index: Symbol) -> Expr:
+    def term(self, n: Expr, index: Symbol, *, alone: bool) -> Expr:
         def surviving(j: Expr) -> Expr:
             lines = binomial(self.founders, j) * self.extinct ** (self.founders - j) * (1 - self.extinct) ** j
-            ways = binomial(self.size + n - 1, n - j) if self.size != 0 else binomial(n - 1, j - 1)
+            ways = binomial(self.size + n - 1, n - j) if whole else binomial(n - 1, j - 1)
             return lines * ways * (1 - self.ratio) ** j * self.ratio ** (n - j)
 
-        if self.size != 0:
+        if whole := self.size != 0 or not (alone or n.is_Integer):
             return add_up(surviving, index, n, self.founders)
         if self.founders == 1:
             return _apart_at_zero(
@@ -145,10 +149,13 @@ class Clusters(Part):
     def front(self) -> Expr:
         return exp(-self.mean)
 
-    def term(self, n: Expr, index: Symbol) -> Expr:
+    def term(self, n: Expr, index: Symbol, *, alone: bool) -> Expr:
         def clusters(j: Expr) -> Expr:
-            return (self.mean * (1 - self.ratio)) ** j / factorial(j) * binomial(n - 1, j - 1) * self.ratio ** (n - j)
+            ways = binomial(n - 1, n - j) if whole else binomial(n - 1, j - 1)
+            return (self.mean * (1 - self.ratio)) ** j / factorial(j) * ways * self.ratio ** (n - j)
 
+        if whole := not (alone or n.is_Integer):
+            return add_up(clusters, index, n)
         return _apart_at_zero(n, S.One, lambda: add_up(clusters, index, n, first=1))
 
     def generating(self, z: Expr) -> Expr:
@@ -187,10 +194,14 @@ class Decomposition:
     parts: tuple[Part, ...]
 
 
-def decompose(G: Expr, z: Symbol) -> Decomposition | None:
+def decompose(G: Expr, z: Symbol, names: Mapping[Symbol, Basic] | None = None) -> Decomposition | None:
     """Read a generating function, which is 1 at z = 1, as a sum of standard counts. None if it is not one."""
+
+    def is_zero(expr: Expr) -> bool:
+        return is_identically_zero(spell_out(expr, names or {}))
+
     shift, exponent = S.Zero, S.Zero
-    lines: list[tuple[int, Expr, Expr, Expr]] = []  # (a + b z^stride)^power
+    lines: list[_Line] = []
     pending = [(G, S.One)]
     while pending:
         base, power = pending.pop()
@@ -206,8 +217,11 @@ def decompose(G: Expr, z: Symbol) -> Decomposition | None:
             pending.append((base.base, base.exp * power))
         elif not base.is_Add:
             return None
-        elif (terms := _polynomial(base, z)) is not None and len(terms) == 2 and 0 in terms:
-            _merge(lines, max(terms), terms[0], terms[max(terms)], power)
+        elif 0 < len(terms := {k: c for k, c in (_polynomial(base, z) or {}).items() if not is_zero(c)}) <= 2:
+            low, high = min(terms), max(terms)
+            shift += low * power
+            if low != high:
+                _merge(lines, (high - low, terms[low], terms[high], power), is_zero)
         elif not (factored := neat(base)).is_Add:
             pending.append((factored, power))
         else:
@@ -226,15 +240,16 @@ def _polynomial(expr: Expr, z: Symbol) -> dict[int, Expr] | None:
     return None if terms is None else {k: c.xreplace(shown) for (k,), c in terms.items()}
 
 
-def _merge(lines: list[tuple[int, Expr, Expr, Expr]], stride: int, a: Expr, b: Expr, power: Expr) -> None:
+def _merge(lines: list[_Line], line: _Line, is_zero: Callable[[Expr], bool]) -> None:
+    stride, a, b, power = line
     for i, (other, c, d, before) in enumerate(lines):
-        if other == stride and is_identically_zero(a * d - b * c):
+        if other == stride and is_zero(a * d - b * c):
             lines[i] = (other, c, d, before + power)
             return
-    lines.append((stride, a, b, power))
+    lines.append(line)
 
 
-def _power_parts(lines: list[tuple[int, Expr, Expr, Expr]]) -> list[Part]:
+def _power_parts(lines: list[_Line]) -> list[Part]:
     rising = [Binomial(g, k, neat(b / (a + b))) for g, a, b, k in lines if k != 0 and not is_negative_looking(k)]
     falling = [NegativeBinomial(g, -k, neat(-b / a)) for g, a, b, k in lines if is_negative_looking(k)]
     parts: list[Part] = []

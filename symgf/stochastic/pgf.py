@@ -178,6 +178,9 @@ def _solve(setting: _Setting) -> Solution:
     whole = assemble(problem, curves)
     certificate = curves.certificate or put_back(problem, whole)
     formula, definitions = whole.xreplace(setting.rename), problem.namer.introduce()
+    spelt = problem.namer.spell(formula)
+    if any(x in spelt.free_symbols for part in spelt.atoms(Integral) for x in part.variables):
+        raise NoAnswer("the solution needs nested integrals of piecewise rates whose dates are in no known order")
     question = ask("pgf", *setting.states)
     text = prose("Putting the pieces together gives the generating function.")
     if idle := [z for z, value in setting.rename.items() if value == 1]:

@@ -7,7 +7,7 @@ from sympy import Add, And, Basic, Eq, Expr, Max, Min, Mul, Piecewise, S, Sum, S
 
 from symgf.algebra.budget import budget
 from symgf.algebra.domain import Domain, domain_of
-from symgf.algebra.rational import coefficients
+from symgf.algebra.rational import coefficients, is_identically_zero
 from symgf.algebra.solution import Certificate, Solution, weakest
 from symgf.errors import NoAnswer
 from symgf.model.memo import per_model
@@ -24,6 +24,7 @@ from symgf.stochastic.pgf import pgf
 from symgf.stochastic.series import Series, taylor_coefficient
 
 _SECONDS = 6
+_NO_GENERAL_TERM = "the joint series has no general term in closed form; ask for given counts"
 _MOST_TERMS = 200_000  # in nested sums with numbers for limits; past this a numeric method is quicker
 
 
@@ -118,7 +119,14 @@ class _Reader:
 
     def read(self, G: Expr, ranges: dict[Symbol, list[Span]]) -> Expr:
         if isinstance(G, Piecewise):
-            return Piecewise(*((self.read(value, ranges), condition) for value, condition in G.args))
+            branches, outer = [], self.domain
+            for value, condition in G.args:
+                before = self.domain
+                self.domain = before.assuming(self.namer.spell(condition))
+                branches.append((self.read(value, ranges), condition))
+                self.domain = before.assuming(self.namer.spell(~condition))
+            self.domain = outer
+            return Piecewise(*branches)
         terms = []
         for spans in product(*ranges.values()):
             bounded = {z: span for z, span in zip(ranges, spans, strict=True) if span.high is not None}
@@ -142,20 +150,25 @@ class _Reader:
                 self._series[G, z] = Series(G, z, self.namer, self.domain)
             return self._add(self._series[G, z], span)
         if all(span.high == 0 for span in spans.values()):
-            return taylor_coefficient(G, dict.fromkeys(spans, 0), self.domain)
+            return taylor_coefficient(G, dict.fromkeys(spans, 0), self.domain, self.namer.names)
         if independent(G, list(spans)) and is_proper(self.namer.spell(G), spans):
             return Mul(
                 *(self._within(G.xreplace({x: S.One for x in spans if x != z}), {z: span}) for z, span in spans.items())
             )
         if all(span.low == span.high for span in spans.values()):
-            found = _multinomial(G, {z: span.low for z, span in spans.items()}, self.domain)
-            if found is not None:
-                return found
+            return self._cell(G, {z: span.low for z, span in spans.items()})
         if not all(span.low.is_Integer and span.high is not None and span.high.is_Integer for span in spans.values()):
-            raise NoAnswer("the joint series has no general term in closed form; ask for given counts")
+            raise NoAnswer(_NO_GENERAL_TERM)
         grid = [range(int(span.low), int(span.high or 0) + 1) for span in spans.values()]
         cells = product(*(reversed(axis) for axis in grid))  # the dearest first, so that a refusal comes at once
-        return Add(*(taylor_coefficient(G, dict(zip(spans, cell, strict=True)), self.domain) for cell in cells))
+        return Add(*(self._cell(G, dict(zip(spans, map(S, cell), strict=True))) for cell in cells))
+
+    def _cell(self, G: Expr, counts: dict[Symbol, Expr]) -> Expr:
+        if (found := _multinomial(G, counts, self.domain, self.namer)) is not None:
+            return found
+        if not all(count.is_Integer for count in counts.values()):
+            raise NoAnswer(_NO_GENERAL_TERM)
+        return taylor_coefficient(G, {z: int(count) for z, count in counts.items()}, self.domain, self.namer.names)
 
     def _add(self, series: Series, span: Span) -> Expr:
         low, high = span.low, span.high
@@ -188,7 +201,7 @@ class _Reader:
                 raise NoAnswer(f"the closed form is a sum of more than {_MOST_TERMS:,} terms")
 
 
-def _multinomial(G: Expr, counts: dict[Symbol, Expr], domain: Domain) -> Expr | None:
+def _multinomial(G: Expr, counts: dict[Symbol, Expr], domain: Domain, namer: Namer) -> Expr | None:
     """A coefficient of (q_0 + Σ q z)^m, by the multinomial theorem."""
     base, trials = G.as_base_exp()
     terms = coefficients(base, list(counts)) if not trials.has(*counts) else None
@@ -199,6 +212,6 @@ def _multinomial(G: Expr, counts: dict[Symbol, Expr], domain: Domain) -> Expr | 
     if others.is_negative:
         return S.Zero
     value = Mul(factorial(trials), *(q**k / factorial(k) for q, k in zip(chances, counts.values(), strict=True)))
-    if elsewhere == 0:
+    if is_identically_zero(namer.spell(elsewhere)):
         return domain.cases((value, Eq(others, 0)), (S.Zero, True))
     return domain.cases((value * elsewhere**others / factorial(others), others >= 0), (S.Zero, True))

@@ -3,15 +3,16 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from math import gcd
 
 import mpmath
-from sympy import Eq, Expr, Integral, Mod, Mul, Piecewise, Pow, Rational, S, Symbol, factorial, floor
+from sympy import Basic, Eq, Expr, Integral, Mod, Mul, Piecewise, Pow, Rational, S, Symbol, factorial, floor
 from sympy.core.function import AppliedUndef
 
 from symgf.algebra.domain import Domain
 from symgf.algebra.precise import evaluate
 from symgf.algebra.rational import is_identically_zero
-from symgf.algebra.solution import Certificate
+from symgf.algebra.solution import Certificate, spell_out
 from symgf.algebra.tidy import merge_exponentials
 from symgf.errors import NoAnswer
 from symgf.model.prose import prose
@@ -35,7 +36,7 @@ class Series:
 
     @cached_property
     def form(self) -> Decomposition | None:
-        found = decompose(self.G, self.z)
+        found = decompose(self.G, self.z, self.namer.names)
         return found if found and len(found.parts) <= _MOST_PARTS else None
 
     @cached_property
@@ -46,6 +47,7 @@ class Series:
         strides = {part.stride for part in self.form.parts}
 
         def named(meaning: Expr, letters: tuple[str, ...], stride: int) -> Expr:
+            meaning = next((other for other in known if is_identically_zero(other - meaning)), meaning)
             if meaning not in known:
                 letters = tuple(f"{letter}_{stride}" for letter in letters) if len(strides) > 1 else letters
                 known[meaning] = self.namer.name(meaning, *letters, longer_than=6)
@@ -71,13 +73,13 @@ class Series:
     def coefficient(self, n: Expr) -> Expr:
         """The coefficient of z^n, for a whole number n or a symbol."""
         if n == 0 and not (self.form and self.form.shift != 0):
-            return taylor_coefficient(self.G, {self.z: 0}, self.domain)
+            return taylor_coefficient(self.G, {self.z: 0}, self.domain, self.namer.names)
         if self.form is None:
             if not n.is_Integer:
                 raise NoAnswer(
                     "the generating function's series has no general term in closed form; ask for a given count"
                 )
-            return taylor_coefficient(self.G, {self.z: int(n)}, self.domain)
+            return taylor_coefficient(self.G, {self.z: int(n)}, self.domain, self.namer.names)
         shift = self.form.shift
         if not self.parts:
             return self.domain.cases((S.One, Eq(n, shift)), (S.Zero, True))
@@ -91,25 +93,29 @@ class Series:
 
     def _beyond_shift(self, n: Expr) -> Expr:
         front = merge_exponentials(Mul(*(part.front for part in self.parts)))
-        return front * self._convolve(self.parts, n, self.indices)
+        spacing = gcd(*(part.stride for part in self.parts))
+        if n.is_Integer and n % spacing:
+            return S.Zero
+        parts = [replace(part, stride=part.stride // spacing) for part in self.parts]
+        value = front * self._convolve(parts, n / spacing, self.indices)
+        if n.is_Integer or spacing == 1:
+            return value
+        return Piecewise((value, Eq(Mod(n, spacing, evaluate=False), 0, evaluate=False)), (0, True))
 
     def _convolve(self, parts: Sequence[Part], n: Expr, indices: Sequence[Symbol]) -> Expr:
         first, *rest = parts
-        index, inner, *others = indices if rest else (indices[0], indices[0])
-        if rest:
-            last = n // first.stride if n.is_Integer else floor(n / first.stride) if first.stride > 1 else n
-            most = first.most if first.most is not None and self._is_whole(first.most) else None
-            return add_up(
-                lambda j: first.term(j, inner) * self._convolve(rest, n - first.stride * j, others), index, last, most
-            )
-        if first.stride == 1:
-            return first.term(n, inner)
-        if n.is_Integer:
-            return S.Zero if n % first.stride else first.term(n / first.stride, inner)
-        return Piecewise(
-            (first.term(n / first.stride, inner), Eq(Mod(n, first.stride, evaluate=False), 0, evaluate=False)),
-            (0, True),
-        )
+        last = floor(n / first.stride) if first.stride > 1 else n
+        if not rest:
+            # 1 where the stride divides n. sympy would lift a Piecewise out of the sums that bind its symbols.
+            divides = last - floor((n - 1) / first.stride) if first.stride > 1 else S.One
+            return divides * first.term(last, indices[0], alone=len(self.parts) == 1)
+        index, inner, *others = indices
+        most = first.most if first.most is not None and self._is_whole(first.most) else None
+
+        def share(j: Expr) -> Expr:
+            return first.term(j, inner, alone=False) * self._convolve(rest, n - first.stride * j, others)
+
+        return add_up(share, index, last, most)
 
     def _is_whole(self, count: Expr) -> bool:
         return bool(count.is_Integer or count in self.domain.integers)
@@ -156,7 +162,9 @@ def _taylor_numbers(G: Expr, z: Symbol, point: Mapping[Symbol, Expr], count: int
         return [scaled[k] / step**k for k in range(count)]
 
 
-def taylor_coefficient(G: Expr, orders: Mapping[Symbol, int], domain: Domain) -> Expr:
+def taylor_coefficient(
+    G: Expr, orders: Mapping[Symbol, int], domain: Domain, names: Mapping[Symbol, Basic] | None = None
+) -> Expr:
     """The coefficient of Π z^k, by differentiating at the origin."""
     if sum(orders.values()) > _MOST_DERIVATIVES:
         raise NoAnswer(f"the probability needs more than {_MOST_DERIVATIVES} derivatives of the generating function")
@@ -173,7 +181,8 @@ def taylor_coefficient(G: Expr, orders: Mapping[Symbol, int], domain: Domain) ->
         value = value.replace(
             lambda part: part.is_Pow and part.base.is_Add, lambda part: shortest(part.base) ** part.exp
         )
-    zeros = [part for part in value.atoms(Pow) if is_identically_zero(part.base)]
-    if value.has(S.NaN, S.ComplexInfinity) or any(is_negative_looking(p.exp) or p.exp.is_Add for p in zeros):
-        raise NoAnswer("the generating function's series cannot be read off at z = 0 for a symbolic start")
+    zeros = [part for part in value.atoms(Pow) if is_identically_zero(spell_out(part.base, names or {}))]
+    undefined = spell_out(value, names or {}).has(S.NaN, S.ComplexInfinity)
+    if undefined or any(is_negative_looking(part.exp) or part.exp.is_Add for part in zeros):
+        raise NoAnswer("the formula for the generating function is 0/0 at z = 0, so its series cannot be read off")
     return without_zero_powers(value, domain)

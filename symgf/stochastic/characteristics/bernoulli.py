@@ -18,7 +18,7 @@ class Bernoulli(Separable):
     """a(z) = p z + q z^(k+1), which is linear in y = z^(-k)."""
 
     def is_of_kind(self) -> bool:
-        return len(self.powers) == 2 and 1 in self.powers
+        return len(self.powers) == 2 and 1 in self.powers and 0 not in self.powers
 
     @cached_property
     def k(self) -> int:

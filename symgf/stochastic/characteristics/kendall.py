@@ -32,12 +32,22 @@ class Kendall(Method):
         return linearise(-self.problem.drift[z], z)
 
     @cached_property
+    def proportion(self) -> Expr | None:
+        """Where all rates change by the same factor, W is this constant times e^ρ - 1."""
+        change = self.substitution
+        assert change is not None
+        ratio = factor(change.push / change.slope) if change.slope != 0 else TIME
+        return None if ratio.has(TIME) else ratio
+
+    @cached_property
     def integrals(self) -> tuple[Expr, Expr]:
         """Kendall's ρ and W, at the earlier time τ."""
         problem, change = self.problem, self.substitution
         assert change is not None
         earlier = {TIME: problem.dummy}
         rho = integral(problem, -change.slope.xreplace(earlier), problem.dummy)
+        if self.proportion is not None:
+            return rho, self.proportion * (exp(rho) - 1)
         return rho, integral(problem, -change.push.xreplace(earlier) * exp(rho), problem.dummy)
 
     def solve(self) -> Curves:
@@ -48,6 +58,7 @@ class Kendall(Method):
         rho_now, W_now = (part.xreplace({tau: TIME}) for part in self.integrals)
         rho, W = namer.symbol("rho", "r", "R"), namer.symbol("W", "V", "J")
         namer.names |= {rho: rho_now, W: W_now}
+        W_short = W if self.proportion is None else self.proportion * (exp(rho) - 1)
         steps = []
         equation = rate_of_change(z, shortest(-problem.drift[z]))
         text = prose(
@@ -62,11 +73,12 @@ class Kendall(Method):
             equals(name, value)
             if value.has(Integral) or f.has(Piecewise) or f == 0
             else Chain(name, Integral(f, (tau, 0, TIME)), value)
-            for name, f, value in zip((rho, W), integrands, (rho_now, W_now), strict=True)
+            for name, f, value in zip((rho, W), integrands, (rho_now, W_now if W_short == W else W_short), strict=True)
         ]
         invariant = equals(change.forward * exp(rho) + W, namer.symbol("c_1", "C_1"))
         text += prose("The integrating factor {} gives a first integral.", exp(rho))
         steps.append(Step("first_integral", text, (*shown, invariant)))
+        W = W_short
         feet = {x: change.back(z, exp(rho), W) if x == z else x for x in problem.drift}
 
         amplitude: Powers = ()
