@@ -11,7 +11,13 @@ GREEK = {name: f"\\{name}" for name in f"{_LOWER} {_OTHER} {_UPPER}".split()} | 
 _LETTER = "|".join([*sorted(GREEK, key=len, reverse=True), "[A-Za-z]"])
 _NUMBERED = re.compile(rf"({_LETTER})([0-9]+)")
 _LETTERED = re.compile(rf"({'|'.join(GREEK)})([A-Z][0-9]*)")
-_ACCENTS = {"bar": r"\bar", "hat": r"\hat", "tilde": r"\tilde"}
+_ACCENTS = {
+    "bar": r"\bar{%s}",
+    "hat": r"\hat{%s}",
+    "tilde": r"\tilde{%s}",
+    "prime": r"{%s^{\prime}}",
+    "star": "{%s^{*}}",
+}
 _MARKS = {"*": "*", "**": "**", "+": "+", "-": "-", "+-": r"\pm", "'": r"\prime", "oo": r"\infty", "∞": r"\infty"}
 _SPECIAL = {"\\": r"\backslash ", "^": r"\wedge ", "~": r"\sim ", " ": r"\ "} | {c: f"\\{c}" for c in "_%&#${}"}
 
@@ -28,9 +34,11 @@ def split_name(name: str) -> tuple[str, str]:
     # A phrase such as `rate_of_loss` reads best whole; a subscript is for a label.
     if len(tails) > 1 and (not is_letter or len("".join(tails)) > 12):
         return (_word(head), upright("_".join(tails))) if is_letter else (upright(name), "")
+    if not is_letter and len(head) > 3 and tails and len(tails[0]) > 3 and tails[0].islower() and tails[0] not in GREEK:
+        return upright(name), ""
     base = _word(head)
     if is_letter and tails and tails[-1] in _ACCENTS:
-        base = f"{_ACCENTS[tails.pop()]}{{{base}}}"
+        base = _ACCENTS[tails.pop()] % base
     return base, ",".join(map(_script, tails))
 
 

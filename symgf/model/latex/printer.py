@@ -41,7 +41,7 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
         self.notation, self.as_printed = notation, as_printed
         self.ordering = Order(notation)
         self.renamed: dict[Symbol, str] = {}  # inside a question, a state X may stand for X(t) or X^*
-        self._inline, self._in_script = inline, False
+        self.inline, self._in_script = inline, False
 
     def set(self, expr: Basic) -> str:
         return str(self._print(expr))
@@ -122,7 +122,7 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
         if number.q == 1 or _is_decimal(number):
             return _decimal(number)
         sign, top = "-" if number.p < 0 else "", abs(number.p)
-        return f"{sign}{top}/{number.q}" if self._in_script or self._inline else rf"{sign}\frac{{{top}}}{{{number.q}}}"
+        return f"{sign}{top}/{number.q}" if self._in_script or self.inline else rf"{sign}\frac{{{top}}}{{{number.q}}}"
 
     def _print_Float(self, number: Expr) -> str:
         return str(super()._print_Float(number)).replace(r"\cdot", r"\times").removesuffix(".0")
@@ -150,7 +150,7 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
         sign = "-" if negative else ""
         if not below:
             return sign + self._product(above, alone=not negative)
-        if self._in_script or (self._inline and sum(1 for _ in _leaves(product)) <= _LONGEST_SLASHED):
+        if self._in_script or (self.inline and sum(1 for _ in _leaves(product)) <= _LONGEST_SLASHED):
             under = self._product(below, alone=False)
             return f"{sign}{self._product(above, alone=False)}/{bracket(under) if len(below) > 1 else under}"
         beside = [] if self.as_printed else self._beside_fraction(above, below)
@@ -293,6 +293,8 @@ def _gap(before: str, after: str) -> str:
     if after[0].isdigit() or (before[-1].isdigit() and re.match(r"\\frac\{\d+\}\{\d+\}", after)):
         return r" \cdot "
     words = (r"\mathrm", r"\text")
+    if before.startswith(words) and after.startswith(words):
+        return r" \; "
     return r" \, " if before.startswith(words) or after.startswith(words) or before.endswith("!") else " "
 
 

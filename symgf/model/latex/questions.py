@@ -202,7 +202,8 @@ class QuestionSetter:
         is_moment = isinstance(quantity, Question) and quantity.kind in ("mean", *_MOMENTS)
         if quantity.is_Symbol and not is_moment and r"\frac" not in inner and r"\mathrm{P}" not in inner:
             gap = r"\," if inner.startswith(r"\mathrm") else ""
-            return rf"\frac{{{above}{gap} {inner}}}{{{below}}}"
+            top = f"{above}{gap} {inner}"
+            return f"{top}/{below}" if self._printer.inline else rf"\frac{{{top}}}{{{below}}}"
         if not (quantity.is_Symbol or quantity.is_Add):
             inner = bracket(inner)
         return rf"\frac{{{above}}}{{{below}}} {inner}"

@@ -113,7 +113,7 @@ def _join_factors(pieces: list[_Piece], limit: float) -> list[_Piece]:
             joined.append(piece)
         elif joined[-1].width + piece.width <= limit:
             last, factor = joined.pop(), piece.latex.removeprefix(_FACTOR)
-            gap = r" \cdot " if factor[0].isdigit() else r" \, "
+            gap = r" \cdot " if factor[0].isdigit() else r" \; " if factor.startswith(r"\mathrm") else " "
             joined.append(_Piece(last.latex + gap + factor, last.width + piece.width, last.opens))
         else:
             joined.append(_Piece(piece.latex, piece.width + 1.3))

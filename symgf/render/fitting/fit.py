@@ -66,13 +66,12 @@ def fit_text(content: Text, width: float, names: Names) -> Text:
     return tuple(spans)
 
 
-def lift_out(cell: Text, width: float, names: Names, lifted: dict[str, str]) -> Text:
-    """A table's cell with a name for each formula that would fill many lines of it. `lifted` gathers these."""
+def lift_out(cell: Text, width: float, lifted: dict[str, str]) -> Text:
+    """A table's cell with a name for each formula that would fill many lines of it. `lifted` gathers them."""
     spans = list(cell)
     for place, span in enumerate(cell):
-        if isinstance(span, Math) and len(span.latex) > 60 and measure(span.latex, INLINE) > max(3 * width, 30):
-            spans[place] = Math(name := names.give(span.latex))
-            lifted[name] = span.latex
+        if isinstance(span, Math) and len(span.latex) > 60 and measure(span.latex, INLINE) > max(4 * width, 36):
+            spans[place] = Math(lifted.setdefault(span.latex, rf"\mathcal{{B}}_{{{len(lifted) + 1}}}"))
     return tuple(spans)
 
 

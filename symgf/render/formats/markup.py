@@ -225,10 +225,7 @@ class Markup(Format):
         parts, lifted = list[str](), dict[str, str]()
         for columns in fit_columns(table, width):
             header, *rows = (
-                [
-                    self.text(lift_out(row[k], room, self._names, lifted), room) if k < len(row) else ""
-                    for k, room in columns
-                ]
+                [self.text(lift_out(row[k], room, lifted), room) if k < len(row) else "" for k, room in columns]
                 for row in (table.header, *table.rows)
             )
             shares = [{"share": round(room / width, 4), "align": table.align[k : k + 1] or "l"} for k, room in columns]
@@ -237,7 +234,7 @@ class Markup(Format):
             long = count_lines(table, columns) > _SHORT_TABLE
             parts.append(self.templates.fill("table", long=long, **values, **vars(target)))
         if lifted:
-            meanings = (doc.Equation(f"{name} = {latex}", numbered=False) for name, latex in lifted.items())
+            meanings = (doc.Equation(f"{name} = {latex}", numbered=False) for latex, name in lifted.items())
             parts.append(self.blocks((doc.Paragraph(("In this table,",)), *meanings), width, 0))
         return self.join(parts)
 

@@ -33,7 +33,10 @@ class Typst(Markup):
 
     def math(self, formula: Math) -> str:
         source = f"${self.formula(formula.latex)}$"
-        return f"#text(size: {formula.scale}em, {source});" if isinstance(formula, SmallMath) else source
+        if isinstance(formula, SmallMath):
+            return f"#text(size: {formula.scale}em, {source});"
+        # A short equation should not be split at the end of a line.
+        return f"#box({source});" if " = " in formula.latex and len(formula.latex) < 24 else source
 
     def convert(self, formulas: list[str]) -> list[str]:
         marked = [re.sub(_FULL_SIZE, r"\\operatorname{display}\\left(\1\\right)", latex) for latex in formulas]

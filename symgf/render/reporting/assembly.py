@@ -41,7 +41,8 @@ def assemble(
         # The model's parts become the report's sections, since its title is already the report's.
         inner = chapters[0].section.blocks
         opening = [block for block in inner if not isinstance(block, Section)]
-        blocks += [*opening, Contents(1), *inner[len(opening) :]]
+        sections = inner[len(opening) :]
+        blocks += [*opening, *([Contents(1)] if len(sections) > 2 else []), *sections]
     else:
         blocks.append(Contents(2 if len(chapters) <= _FULL_CONTENTS else 1))
         for chapter in chapters:
@@ -62,5 +63,5 @@ def _sources(chapters: Sequence[Chapter]) -> list[Block]:
     for chapter in chapters:
         if chapter.source:
             cited.setdefault(chapter.source, []).append(Ref(chapter.section.label))
-    items = (text(source, " (", joined(places), ")") for source, places in cited.items())
+    items = (text(source, " (used in ", joined(places), ")") for source, places in cited.items())
     return [Section(text("Sources"), (bullets(items, numbered=True),), numbered=False)] if cited else []

@@ -11,6 +11,7 @@ from symgf.model.latex import to_latex
 from symgf.model.model import Model
 from symgf.model.notes import parse_note
 from symgf.model.parts import Claim
+from symgf.model.prose import Prose
 from symgf.model.question import Question
 from symgf.render.document import (
     Block,
@@ -148,7 +149,7 @@ def _given(claim: Claim, model: Model) -> Iterator[Block]:
 def _holding(verdict: Verdict, model: Model, ours: str) -> Iterator[Block]:
     yield from _printed(verdict, model)
     compare = text(" Compare our ", Ref(ours), ".") if ours else ()
-    yield Paragraph(text(verdict.evidence, compare, model=model), small=True)
+    yield Paragraph(text(_evidence(verdict), compare, model=model), small=True)
 
 
 def _failing(verdict: Verdict, model: Model, ours: str) -> Iterator[Block]:
@@ -158,9 +159,15 @@ def _failing(verdict: Verdict, model: Model, ours: str) -> Iterator[Block]:
         compare = text(", compare our ", Ref(ours)) if ours else ()
         yield Paragraph(text(emphasis("As derived"), compare, ":"), small=True)
         yield from (Equation(to_latex(relation, model), numbered=False) for relation in verdict.derived)
-    yield Paragraph(text(emphasis("Evidence."), " ", verdict.evidence, model=model), small=True)
+    yield Paragraph(text(emphasis("Evidence."), " ", _evidence(verdict), model=model), small=True)
     if verdict.repair:
         yield Paragraph(text(emphasis("Smallest repair:"), " ", verdict.repair, ".", model=model), small=True)
+
+
+def _evidence(verdict: Verdict) -> Prose:
+    """With a minus sign, not a hyphen, before a negative number."""
+    parts = verdict.evidence.parts
+    return Prose(tuple(re.sub(r"(?<![^\s(])-(?=\d)", "−", part) if isinstance(part, str) else part for part in parts))
 
 
 def _origin(verdict: Verdict, scope: str) -> Text:

@@ -79,7 +79,8 @@ def symbols_table(model: Model, *, label: str = "") -> Table | None:
     rows = []
     for name in list(names)[:_MOST_ROWS]:
         meaning = note(model.meaning[name], model) if name in model.meaning else text(_role(name, model))
-        value = _value(model.values[name], model) if name in model.values else ()
+        known = model.values.get(name, model.definitions.get(name, name).xreplace(model.values))
+        value = _value(known if name in model.values else known.evalf(6), model) if known.is_number else ()
         rows.append((text(name, model=model), meaning, value))
     if not model.meaning and not model.values:
         return None
