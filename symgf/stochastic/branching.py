@@ -16,6 +16,7 @@ from symgf.algebra.limits import substitute
 from symgf.algebra.linear.system import live_blocks, reach
 from symgf.algebra.rational import coefficients, factor, is_identically_zero
 from symgf.algebra.solution import Certificate, Solution, weakest
+from symgf.algebra.tidy import size
 from symgf.algebra.zero import certify
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
@@ -124,6 +125,8 @@ def outbreak(model: Model, disease_free: Mapping[Symbol, Expr]) -> Solution:
     single = len(thresholds) == 1 and all(_unfold(name, below) == 1 for name in known)
     if not single:
         known |= {name: Piecewise((known[name], when), (1, True)) for name, when in thresholds.items()}
+    elif len(known) <= 4:
+        known = {name: min(_unfold(name, known), meaning, key=size) for name, meaning in known.items()}
     starts = [(model.initial[types[place]], q[place]) for place in seeds]
     value = 1 - Mul(*(n.pgf.xreplace({model.z: x}) if isinstance(n, Law) else x**n for n, x in starts))
     if (len(known) == 1 and (single or not thresholds)) or all(meaning.is_Rational for meaning in known.values()):
@@ -162,11 +165,8 @@ def _solve_block(
     else:
         raise NoAnswer(f"the equations for the chances of extinction do not reduce to one; {_NUMERIC}")
     root, threshold = _smallest_root(g, name, known.keys() - certain.keys(), domain)
-    solved = {name: root}
-    for other in reversed(eliminated):
-        short = _unfold(eliminated[other], solved) if len(equations) <= 3 else eliminated[other]
-        solved[other] = min(short, eliminated[other], key=lambda form: form.count_ops())
-    return solved, threshold
+    # The others stay in terms of the first, so that they are right on both sides of the threshold.
+    return {name: root} | dict(reversed(eliminated.items())), threshold
 
 
 def _eliminate(equations: Mapping[Symbol, Expr], kept: Symbol) -> tuple[Expr, dict[Symbol, Expr]] | None:

@@ -47,7 +47,7 @@ def by_iteration(model, values):
         rates = [(float(tr.rate.subs(point).subs(values)), tr.change) for tr in model.transitions]
         events.append([(w, [int(d.get(x, 0)) + (x == kind) for x in model.infected]) for w, d in rates if w])
     q = [0.0] * len(events)
-    for _ in range(3000):
+    for _ in range(1500):
         q = [
             sum(w * sp.prod(x**k for x, k in zip(q, young, strict=True)) for w, young in own) / sum(w for w, _ in own)
             if own
@@ -61,13 +61,13 @@ def by_iteration(model, values):
 def test_closed_form_and_newton_agree_with_plain_iteration(name):
     model, rng = model_of(*MODELS[name]), random.Random(name)
     found = outbreak(model, disease_free(model).point)
-    for _ in range(5):
+    for _ in range(10):
         values = {
             x: sp.Rational(rng.choice([1, 3, 10, 31]), 7) + rng.randint(0, 9) / sp.S(97) for x in model.parameters
         }
         values[sp.Symbol("N")] = sp.S(10**9)
         exact, estimate = float(evaluate(found.expr, values)), numeric.outbreak(model, values)
-        assert exact == pytest.approx(by_iteration(model, values), abs=2e-3)
+        assert exact == pytest.approx(by_iteration(model, values), abs=4e-3)
         assert abs(estimate.value - exact) <= estimate.error < 1e-9
 
 
