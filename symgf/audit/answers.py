@@ -14,22 +14,16 @@ from symgf.audit.consequences import Consequences
 from symgf.audit.given import Given
 from symgf.audit.operators import Operators
 from symgf.audit.region import Point
-from symgf.derivation import Derivation
 from symgf.errors import NoAnswer
-from symgf.model.memo import per_model
 from symgf.model.model import Model
 from symgf.model.parts import TIME
 from symgf.model.question import Question, questions_in
+from symgf.outline import derivation_of
 from symgf.result import Result
 from symgf.solvers import IN_TIME
 
 _WRAPPERS = ("diff", "limit", "elasticity")
 _OURS_TO_RESOLVE = ("along", "other", "sum", "integral")
-
-
-@per_model
-def derivation_of(model: Model) -> Derivation:
-    return Derivation(model)
 
 
 class Answers:
@@ -108,9 +102,16 @@ class Answers:
         try:
             if not direct:
                 return self.ask(self.model, Question(question.kind, (self.formula(subject), *names), question.at))
-            return self.resolve(self.operators.reduce(question))
         except NoAnswer:
-            return found if direct else self.resolve(self.operators.reduce(question))
+            if (reduced := self.operators.reduce(question)) == question:
+                raise
+            return self.resolve(reduced)
+        # The model's equations may give exactly what would otherwise be a difference quotient of estimates.
+        try:
+            reduced = self.operators.reduce(question)
+            return found if reduced == question else self.resolve(reduced)
+        except NoAnswer:
+            return found
 
     def _total(self, question: Question) -> Basic:
         body, *limits = question.about

@@ -44,6 +44,7 @@ class Sides:
     right: Basic
     numeric: Mapping[Symbol, Numeric] = field(default_factory=dict)
     unknowns: Mapping[Symbol, Expr] = field(default_factory=dict)  # values for free unknowns, in hidden symbols
+    fractions: frozenset[Symbol] = frozenset()  # the hidden symbols that lie between 0 and 1
     guards: tuple[Basic, ...] = ()  # where the answers exist
     proved: bool = True  # whether our own answers in it are
 
@@ -82,6 +83,7 @@ class _Unclear(NoAnswer):
 
 def compare(sides: Sides, domain: Domain, values: Mapping[Symbol, Expr]) -> Finding:
     """Decide a relation. `values` only guide the choice of points where ours is numeric."""
+    domain = replace(domain, fractions=domain.fractions | sides.fractions) if sides.fractions else domain
     try:
         with budget(_SECONDS, "the comparison"):
             if is_matrix(sides.left) or is_matrix(sides.right):

@@ -11,8 +11,7 @@ from symgf.algebra.tidy import size, tidy
 from symgf.audit.claims import Statement, written_figure
 from symgf.audit.examiner import Checked, Examiner
 from symgf.audit.figures import Figure
-from symgf.audit.operators import collected
-from symgf.audit.unknowns import base_of, indices_of, is_point_probability, is_rate
+from symgf.audit.unknowns import base_of, collected, indices_of, is_point_probability, is_rate
 from symgf.errors import NoAnswer
 from symgf.model.parts import TIME
 from symgf.model.question import Question, ask, equals, questions_in
@@ -88,7 +87,15 @@ def _equations(examiner: Examiner, statement: Statement) -> list[Basic]:
     if not rates:
         sums = [question for question in questions_in(statement.left - statement.right) if question.kind == "sum"]
         return [equals(total, collected(operators.reduce(total))) for total in sums]
-    return [equals(ask("diff", unknown, TIME), collected(operators.rate(unknown))) for unknown in rates]
+    if len(rates) > 1 and (
+        timed := [side for side in (statement.left, statement.right) if side.has(*map(_rate, rates))]
+    ):
+        return [equals(timed[0], collected(operators.reduce(timed[0])))]
+    return [equals(_rate(unknown), collected(operators.rate(unknown))) for unknown in rates]
+
+
+def _rate(unknown: Question) -> Question:
+    return ask("diff", unknown, TIME)
 
 
 def _answers(examiner: Examiner, statement: Statement) -> Derived:

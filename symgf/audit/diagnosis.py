@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterator
 import mpmath
 from sympy import Add, Basic, Expr, Gt, Lt, S, Symbol
 
-from symgf.algebra.budget import budget
 from symgf.algebra.matrices import is_matrix
-from symgf.algebra.rational import coefficients, expand, factor, is_identically_zero
+from symgf.algebra.rational import coefficients, expand, factor
 from symgf.algebra.tidy import size, tidy
 from symgf.algebra.zero import switches
 from symgf.audit.claims import Statement
@@ -17,12 +16,13 @@ from symgf.audit.figures import Figure
 from symgf.audit.given import Given
 from symgf.audit.premises import premise
 from symgf.audit.substitution import PutBack
-from symgf.audit.unknowns import indices_of, linear_form, states_of
+from symgf.audit.unknowns import coefficient_of, indices_of, is_rate, linear_form, states_of
 from symgf.audit.wording import at_point
 from symgf.errors import NoAnswer
 from symgf.model.parts import TIME
 from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import Question, ask, equals, questions_in
+from symgf.solvers import guarded
 
 _SECONDS = 3
 _SHORT = 40  # signs in a formula that still reads well inside a sentence
@@ -34,7 +34,7 @@ def diagnose(examiner: Examiner, checked: Checked) -> list[Prose]:
     checks = (_rounding,) if checked.mode == "figure" else (_equation, _answer, _threshold, _where_it_holds, _strays)
     for check in checks if checked.sides is not None else ():
         try:
-            with budget(_SECONDS):
+            with guarded(_SECONDS, "the diagnosis"):
                 for remark in check(examiner, checked):
                     remarks.append(remark)
         except NoAnswer:
@@ -57,24 +57,23 @@ def _equation(examiner: Examiner, checked: Checked) -> Iterator[Prose]:
         if 0 in (statement.left, statement.right):
             yield prose("The quantity is not constant along the characteristics.")
         return
+    residual = examiner.residual(statement)
+    rates = [] if residual is None else [unknown for unknown in questions_in(residual) if is_rate(unknown)]
     for unknown, printed in premise(examiner, statement, Given()).rates.items():
         if unknown.kind in ("pgf", "prob") and _loses_probability(examiner, unknown, printed):
             yield prose("Probability is not conserved.")
         ours = examiner.operators.rate(unknown)
-        forms = [linear_form(side, questions_in(side)) for side in (ours, printed)]
         if unknown.kind == "trajectory":
             if size(gap := tidy(factor(printed - ours))) <= _SHORT:
                 yield prose("The printed rate of change is off by {}.", gap)
-        elif forms[0] is not None and forms[1] is not None:
-            pairs = {x: (forms[0].get(x, S.Zero), forms[1].get(x, S.Zero)) for x in (*forms[0], *forms[1])}
-            wrong = [x for x, (a, b) in pairs.items() if x != 1 and not is_identically_zero(a - b)]
-            for x in wrong[:3]:
-                right, written = map(tidy, pairs[x])
-                rate = ask("diff", unknown, TIME)
-                if max(size(right), size(written)) <= _SHORT:
-                    yield prose("In {}, the coefficient of {} should be {}, not {}.", rate, x, right, written)
-                else:
-                    yield prose("In {}, the coefficient of {} is wrong.", rate, x)
+            continue
+        wrong = [x for x in linear_form(printed - ours, questions_in(printed - ours)) or () if x != 1]
+        pairs = [(x, coefficient_of(x, ours), coefficient_of(x, printed)) for x in wrong]
+        if len(rates) == 1 and len(wrong) <= 2 and all(size(a) + size(b) <= _SHORT for _, a, b in pairs):
+            for x, right, written in pairs:
+                yield prose("In {}, the coefficient of {} should be {}, not {}.", rates[0], x, right, written)
+        elif wrong:
+            yield prose("The terms in {} are wrong.", listed(wrong[:6]))
     if checked.sides and checked.sides.unknowns and not model.deterministic_only:
         sides = examiner.sides(statement.left, "=", statement.right)
         if not sides.formula.has(*sides.numeric) and examiner.compare(sides).outcome == "holds":
@@ -101,7 +100,7 @@ def _loses_probability(examiner: Examiner, unknown: Question, right: Expr) -> bo
 def _answer(examiner: Examiner, checked: Checked) -> Iterator[Prose]:
     """A wrong PGF, moment, probability or equilibrium: the property that it lacks."""
     put = PutBack.of(examiner, checked.statement) if checked.mode == "solution" else None
-    if put is None:
+    if put is None or any(question.kind == "other" for question in checked.statement.questions):
         return
     question, kind = put.question, put.question.kind
     if kind == "pgf":

@@ -49,14 +49,15 @@ class Edit:
         path = self.changes[0][0]
         named = self.fillings[-1] if self.template.endswith(("of {}", "from {}", "to {}", "in {}")) else None
         subject = named if named is not None else self.fillings[0] if self.fillings else None
-        if subject is not None and sum(node == subject for _, node in nodes(self.relation)) > 1:
+        repeated = sum(node == subject for _, node in nodes(self.relation)) > 1
+        if subject is not None and (repeated or subject.is_Number):
             for depth in range(len(path) - 1, 0, -1):
                 context = node_at(self.relation, path[:depth])
                 if _size(context) > _CONTEXT_SIZE:
                     break
                 if context != subject and sum(node == context for _, node in nodes(self.relation)) == 1:
                     return action + prose(" in {}", context)
-            return action + prose(" (occurrence {} of {})", *self._occurrence(subject))
+            return action + prose(" (occurrence {} of {})", *self._occurrence(subject)) if repeated else action
         return action
 
     def _occurrence(self, subject: Basic) -> tuple[int, int]:
@@ -79,7 +80,17 @@ def edits(relation: Basic, names: Sequence[Symbol] = ()) -> Iterator[Edit]:
     # Inner nodes first, and the right side before the left: that is where a result's slips are.
     order = sorted(places, key=lambda node: (_size(node), -places[node][-1][0]))
     yield from _relation_edits(relation)
-    for rule in (_signs, _numbers, _symbols, _extras, _missing_factors, _rearrangements, _missing_terms):
+    for rule in (
+        _signs,
+        _offsets,
+        _numbers,
+        _symbols,
+        _extras,
+        _shifts,
+        _missing_factors,
+        _rearrangements,
+        _missing_terms,
+    ):
         for node in order:
             paths = sorted(places[node], key=lambda path: -path[0])
             for kind, new, template, fillings in rule(node, pool):
@@ -152,7 +163,9 @@ def _is_editable(relation: Basic, path: Path, node: Basic) -> bool:
             if takes is Takes.RANGE:
                 if index == 1:
                     return False
-            elif above.kind not in ("diff", "along", "limit") or index > 0 or (isinstance(above.about[0], Symbol) and len(path) == depth + 1):
+            elif above.kind not in ("diff", "along", "limit") or index > 0:
+                return False
+            if isinstance(above.about[0], Symbol) and path[depth:] == (0,):
                 return False
         elif isinstance(above, Piecewise) and path[depth + 1 : depth + 2] == (1,):
             return False
@@ -214,19 +227,30 @@ def _signs(node: Basic, pool: Sequence[Symbol]) -> Iterator[Change]:
             yield "sign", new, _REPLACE, (node, new)
 
 
+def _offsets(node: Basic, pool: Sequence[Symbol]) -> Iterator[Change]:
+    """Take back a shift or a power: n + 1 or n^2 for n."""
+    if node.is_Add and len(node.args) == 2:
+        for index, term in enumerate(node.args):
+            if term.is_Integer:
+                yield "index", node.args[1 - index], _REPLACE, (node, node.args[1 - index])
+    elif node.is_Pow and node.exp != -1:
+        yield "index", node.base, _REPLACE, (node, node.base)
+    elif node.is_Mul and node.args[0].is_Number and abs(node.args[0]) != 1:
+        new = _product(S.One if node.args[0] > 0 else S.NegativeOne, *node.args[1:])
+        yield "factor", new, "remove the factor {}", (abs(node.args[0]),)
+
+
 def _numbers(node: Basic, pool: Sequence[Symbol]) -> Iterator[Change]:
     if node.is_Integer and node != -1:
         for value in dict.fromkeys([node - 1, node + 1, node - 2, node + 2, node * 2]):
             if value != 0 and value != node:
                 yield "index", value, _REPLACE, (node, value)
-    elif _is_name(node):
-        for step in (-1, 1):
-            new = Add(node, Integer(step), evaluate=False)
-            yield "index", new, _REPLACE, (node, new)
-    elif node.is_Add and len(node.args) == 2:
-        for index, term in enumerate(node.args):
-            if term.is_Integer:
-                yield "index", node.args[1 - index], _REPLACE, (node, node.args[1 - index])
+
+
+def _shifts(node: Basic, pool: Sequence[Symbol]) -> Iterator[Change]:
+    for step in (-1, 1) if _is_name(node) else ():
+        new = Add(node, Integer(step), evaluate=False)
+        yield "index", new, _REPLACE, (node, new)
 
 
 def _symbols(node: Basic, pool: Sequence[Symbol]) -> Iterator[Change]:
@@ -261,8 +285,6 @@ def _extras(node: Basic, pool: Sequence[Symbol]) -> Iterator[Change]:
                 yield "factor", new, "remove the divisor {}", (part.base,)
             elif part is not S.One:
                 yield "factor", new, "remove the factor {}", (part,)
-    elif node.is_Pow and node.exp != -1:
-        yield "factor", node.base, _REPLACE, (node, node.base)
 
 
 def _missing_factors(node: Basic, pool: Sequence[Symbol]) -> Iterator[Change]:

@@ -6,19 +6,22 @@ from dataclasses import replace
 from sympy import Basic
 
 from symgf.audit.claims import Scope, Statement
-from symgf.audit.comparison import weakest_of
+from symgf.audit.comparison import Finding
 from symgf.audit.correction import derive, step_key
 from symgf.audit.diagnosis import diagnose
-from symgf.audit.examiner import Checked, Examiner
+from symgf.audit.examiner import Checked, Examiner, Mode
 from symgf.audit.inheritance import Descent, Examined, trace
 from symgf.audit.repair import find_repair
-from symgf.audit.substitution import PutBack
+from symgf.audit.substitution import strengthened
 from symgf.audit.verdict import Audit, Verdict
-from symgf.audit.wording import doubt, joined, recomputed, refutation, support
-from symgf.errors import InputError
+from symgf.audit.wording import doubt, joined, reading_name, recomputed, refutation, support
+from symgf.errors import InputError, NoAnswer
 from symgf.model.model import Model
 from symgf.model.parts import Claim
 from symgf.model.prose import Prose, listed, prose
+from symgf.solvers import guarded
+
+_SECONDS = 50  # for one statement
 
 
 def audit(model: Model) -> Audit:
@@ -55,24 +58,12 @@ def _examine(examiner: Examiner) -> Examined:
 
 
 def _check(examiner: Examiner, statement: Statement) -> Checked:
-    """Where ours is only a number, a printed solution can still be decided exactly: it solves the equation or not."""
-    checked = examiner.check(statement)
-    if checked.mode != "solution" or checked.fails or checked.finding.how in ("proved", "tested"):
-        return checked
-    put = PutBack.of(examiner, statement)
-    if put is None or put.question.kind not in ("pgf", "trajectory") or not put.is_in_time:
-        return checked
-    equation, start = put.equation(), put.start()
-    if put.there.answers.numeric or not put.question.about[0].is_Symbol:
-        return checked
-    finding = weakest_of([start, equation])
-    if finding.outcome == "holds":
-        remark = prose("It satisfies the model's equation and the initial condition, which have one solution.")
-        return replace(checked, finding=finding, remark=remark)
-    if finding.outcome == "fails":
-        where = "the initial condition" if finding is start else "the model's equation"
-        return replace(checked, finding=finding, remark=prose("The formula was put into {}.", where), mode="residual")
-    return checked
+    try:
+        with guarded(_SECONDS, "the check"):
+            return strengthened(examiner, examiner.check(statement))
+    except NoAnswer as refusal:
+        mode: Mode = "figure" if statement.op == "~" else "solution"
+        return Checked(statement, mode, Finding("undecided", reason=str(refusal)))
 
 
 def _verdict(claim: Examined, descent: Descent, *, explain: bool) -> Verdict:
@@ -122,39 +113,43 @@ def _evidence(claim: Examined, shown: int, *, explain: bool) -> Prose:
     examiner, outcomes, readings = claim.examiner, claim.outcomes, claim.readings
     if len(readings) == 1:
         return _on_reading(examiner, readings[0], explain=explain)
-    texts = [listed([examiner.scope.printed(part.statement) for part in reading]) for reading in readings]
+    printed = [[examiner.scope.printed(part.statement) for part in reading] for reading in readings]
+    names = [
+        reading_name(k + 1, printed[0], printed[k]) if k else prose("Reading 1, as shown,")
+        for k in range(len(readings))
+    ]
     if len(set(outcomes)) == 1:
         verb = {"holds": "holds", "fails": "fails"}.get(outcomes[0], "is undecided")
-        which = prose("Take {}.", texts[shown]) if shown else None
+        which = prose("{} is the one taken here.", names[shown]) if shown else None
         on_one = _on_reading(examiner, readings[shown], explain=explain)
         return joined([prose("Each of the {} readings {}.", len(readings), verb), which, on_one])
     sentences = [prose("The readings disagree." if claim.outcome == "unreadable" else "Not every reading is decided.")]
     for k in sorted(range(len(readings)), key=lambda k: outcomes[k] != "holds"):
-        name = prose("Reading {}, {},", k, texts[k]) if k else prose("The text as transcribed")
         verb = "is undecided" if outcomes[k] == "undecided" else outcomes[k]
-        sentences.append(prose("{} {}. {}", name, verb, _on_reading(examiner, readings[k], explain=False)))
-    return joined(sentences)
+        sentences.append(prose("{} {}. {}", names[k], verb, _on_reading(examiner, readings[k], explain=False)))
+    return prose(" ".join(["{}"] * len(sentences)), *sentences)
 
 
 def _on_reading(examiner: Examiner, parts: Sequence[Checked], *, explain: bool) -> Prose:
     if all(part.holds for part in parts):
         return support(parts)
-    sentences: list[Prose | None] = []
-    wrong = [part for part in parts if part.fails] or [part for part in parts if not part.holds]
-    for part in wrong:
-        if len(parts) > 1:
-            verb = "fails" if part.fails else "is undecided"
-            sentences.append(prose("Statement {} of {} {}.", parts.index(part) + 1, len(parts), verb))
-        if part.fails:
-            remarks = diagnose(examiner, part) if explain else []
-            sentences += [part.remark, refutation(part), *remarks]
-        else:
-            sentences.append(doubt(part))
-    return joined(sentences)
+    first, *rest = [part for part in parts if part.fails] or [part for part in parts if not part.holds]
+    numbers = listed([str(parts.index(part) + 1) for part in (first, *rest)])
+    verbs = ("fails", "fail") if first.fails else ("is undecided", "are undecided")
+    which = prose(
+        "Statements {} of {} {}; take the first." if rest else "Statement {} of {} {}.",
+        numbers,
+        len(parts),
+        verbs[bool(rest)],
+    )
+    if not first.fails:
+        return joined([which if len(parts) > 1 else None, doubt(first)])
+    remarks = diagnose(examiner, first) if explain else []
+    return joined([which if len(parts) > 1 else None, first.remark, refutation(first), *remarks])
 
 
 def _lineage(claim: Examined, descent: Descent) -> Prose | None:
-    causes = listed(descent.causes)
+    causes = listed([f"({ref})" for ref in descent.causes])
     if not descent.causes:
         return None
     if descent.inherited:

@@ -1,5 +1,6 @@
 """Checks one statement at a time: as an operator equation where it is one, and otherwise against the solution."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
@@ -117,6 +118,7 @@ class Examiner:
         """A relation between unknowns, each free to take any value that some law of the states would give it."""
         unknowns = questions_in(Tuple(left, right))
         values: dict[Symbol, Expr] = {}
+        shares = {unknown: Dummy() for unknown in unknowns if unknown.kind != "mean"}
         guards, counts = [], {state: Dummy(state.name) for state in self.model.states}
         for unknown in unknowns:
             if unknown.kind == "mean":
@@ -124,11 +126,11 @@ class Examiner:
                 low, high = ({x: count + step for x, count in counts.items()} for step in (0, 1))
                 values[unknown] = (unknown.about[0].xreplace(low) + 3 * unknown.about[0].xreplace(high)) / 4
             elif unknown.kind == "prob":
-                values[unknown] = 1 / (len(unknowns) + 2 * Dummy())
+                values[unknown] = shares[unknown] / (5 * math.ceil(len(shares) / 5))
                 guards += [Ge(index, 0, evaluate=False) for index in indices_of(unknown) if index.free_symbols]
             else:
-                values[unknown] = 1 / (1 + 2 * Dummy()) if unknown.kind == "pgf" else Dummy() / 2
-        return Sides(left, op, right, unknowns=values, guards=tuple(guards))
+                values[unknown] = shares[unknown]
+        return Sides(left, op, right, unknowns=values, fractions=frozenset(shares.values()), guards=tuple(guards))
 
     def residual(self, statement: Statement) -> Expr | None:
         """Left minus right, with the time derivatives of the unknowns left standing."""

@@ -6,7 +6,6 @@ from itertools import islice, product
 
 from sympy import Basic
 
-from symgf.algebra.budget import budget
 from symgf.audit.claims import Statement
 from symgf.audit.examiner import Checked, Examiner
 from symgf.audit.given import Given
@@ -14,6 +13,7 @@ from symgf.audit.premises import premise
 from symgf.audit.substitution import PutBack
 from symgf.audit.verdict import Outcome
 from symgf.errors import NoAnswer
+from symgf.solvers import guarded
 
 _MOST_READINGS = 6  # combinations of the premises' readings
 _SECONDS = 20
@@ -72,7 +72,7 @@ def trace(claim: Examined, earlier: Mapping[str, Examined], follows: Mapping[str
     choices += [with_ancestors(refs) for refs in choices]
     tested = False
     try:
-        with budget(_SECONDS):
+        with guarded(_SECONDS, "tracing the error"):
             for refs in dict.fromkeys(choices):
                 for given in _worlds([earlier[ref] for ref in refs]):
                     for index, reading in enumerate(claim.readings):

@@ -11,7 +11,6 @@ from functools import cached_property
 from sympy import Add, Basic, Expr, Matrix, Mul, S, Symbol, ff, oo, sqrt
 
 from symgf.algebra.rational import cancel, expand
-from symgf.algebra.tidy import tidy
 from symgf.audit.given import Given
 from symgf.audit.region import ceiling
 from symgf.audit.sums import sum_to_infinity
@@ -22,7 +21,6 @@ from symgf.audit.unknowns import (
     expectation,
     indices_of,
     is_point_probability,
-    linear_form,
     probability,
     reindexed,
     states_of,
@@ -63,6 +61,13 @@ class Operators:
 
     def rate(self, unknown: Question) -> Expr:
         """d/dt of G, a probability, a raw moment or a trajectory."""
+        right = self._rate(unknown)
+        if unknown.kind == "pgf" and self.given.other_route:
+            # An author who has slipped still takes the boundary terms to cancel.
+            return right.xreplace({atom: S.Zero for atom in questions_in(right) if atom.kind == "prob"})
+        return right
+
+    def _rate(self, unknown: Question) -> Expr:
         if unknown in self.given.rates:
             self.used_given = True
             return self.given.rates[unknown]
@@ -265,12 +270,6 @@ class Opened(Operators):
 
     def _partial(self, unknown: Question, variable: Symbol) -> Expr:
         return derivative(unknown, TIME) if variable == TIME else super()._partial(unknown, variable)
-
-
-def collected(expr: Expr) -> Expr:
-    """A linear expression with one term for each unknown."""
-    form = linear_form(expr, questions_in(expr))
-    return Add(*(tidy(c) * unknown for unknown, c in form.items())) if form is not None else tidy(expr)
 
 
 def _is_past_the_end(model: Model, terms: Expr, n: Symbol, high: Expr) -> bool:

@@ -44,7 +44,7 @@ def premise(examiner: Examiner, statement: Statement, so_far: Given) -> Given:
 
 
 def _answer(side: Basic, other: Basic) -> tuple[Question, Basic] | None:
-    """From `R0() = a`, `R0()^2 = a`, `inverse(transfers()) = a`, `limit(mean(X), t=oo) = a`, `diff(pgf(X), z, z=1) = a`."""
+    """Solve for the question, also in `R0()^2`, `inverse(transfers())`, `limit(mean(X), t=oo)` or G'(1)."""
     if isinstance(side, Question):
         inner = side.about[0] if side.about else None
         if side.kind == "limit" and isinstance(inner, Question):

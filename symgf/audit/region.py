@@ -73,7 +73,9 @@ def ceiling(model: Model, state: Symbol) -> Expr | None:
 
 def trial_points(formula: Basic, symbols: set[Symbol], domain: Domain, splits: Iterable[Expr] = ()) -> Iterator[Point]:
     """Plain points first; then every sign region, the edges that a formula names, and some far-off points."""
-    yield from domain.points(symbols, _FIRST if symbols else 1)[: _FIRST - 1]
+    # A parameter at 1 hides its own powers, and often lies on the region's edge.
+    plain = domain.points(symbols, _FIRST if symbols else 1)[:2]
+    yield from sorted(plain, key=lambda point: list(point.values()).count(1))
     if not symbols:
         return
     slow = formula.has(Integral, Sum, hyper)

@@ -1,22 +1,24 @@
-"""The smallest edit that makes a failed statement hold.
+"""The smallest edit that makes a failed statement hold: one slip, else a dropped term or factor, else two slips.
 
 Thousands of edits are screened by the value of the edited relation at one point; the few that pass are written out,
 read back and checked in full.
 """
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from functools import reduce
+from itertools import islice
 from operator import add, mul
 from typing import Any
 
 import mpmath
-from sympy import Add, Basic, ImmutableMatrix, Mul, Rational, Symbol, exp
+from sympy import Add, Basic, ImmutableMatrix, Integral, Mul, Rational, Symbol, exp
 from sympy.core.function import AppliedUndef
 
-from symgf.algebra.budget import OutOfTime, attempt, budget
+from symgf.algebra.budget import OutOfTime, attempt
 from symgf.algebra.matrices import is_matrix
 from symgf.algebra.precise import evaluate
-from symgf.algebra.rational import factor
+from symgf.algebra.rational import expand, factor
 from symgf.algebra.tidy import size, tidy
 from symgf.algebra.zero import with_sample_functions
 from symgf.audit.claims import relation, written_figure
@@ -30,6 +32,7 @@ from symgf.model.parts import TIME
 from symgf.model.prose import Prose, prose
 from symgf.model.question import Question, questions_in
 from symgf.model.text import to_text
+from symgf.solvers import guarded
 
 _MOST_EDITS, _MOST_NEW_QUESTIONS, _MOST_CHECKS = 6000, 120, 8
 _LARGEST_ADDITION = 16
@@ -51,11 +54,11 @@ def find_repair(examiner: Examiner, checked: Checked, printed: Basic) -> Repair 
         text = Figure.of(checked.statement).rounded(ours)
         new = relation(printed.lhs, "=", written_figure(text, Rational(text)))
         return Repair(prose("replace {} by {}", checked.statement.figure, text), new)
-    if checked.sides is None or checked.finding.values[0] is None:
+    if checked.sides is None or checked.finding.values[0] is None or checked.mode == "residual":
         return None
     try:
-        with budget(_SECONDS), mpmath.workdps(_DIGITS):
-            return _search(examiner, checked, printed) or _supply_what_is_missing(examiner, checked, printed)
+        with guarded(_SECONDS, "the search for a repair"), mpmath.workdps(_DIGITS):
+            return _search(examiner, checked, printed)
     except NoAnswer:
         return None
 
@@ -63,15 +66,34 @@ def find_repair(examiner: Examiner, checked: Checked, printed: Basic) -> Repair 
 def _search(examiner: Examiner, checked: Checked, printed: Basic) -> Repair | None:
     names = _names(examiner, checked, printed)
     screen = _Screen(examiner, checked, printed, names)
-    checks = 0
-    for count, edit in enumerate(edits(printed, names)):
-        if count >= _MOST_EDITS or checks >= _MOST_CHECKS:
-            break
-        if _may_help(edit, checked, printed) and screen.passes(edit):
-            checks += 1
-            if _holds(examiner, edit.result):
-                return Repair(edit.words, edit.result)
+    checks, tried = 0, []
+    for edit in islice(edits(printed, names), _MOST_EDITS):
+        if checks < _MOST_CHECKS and _may_help(edit, checked, printed):
+            gap = screen.gap(edit.result) if checked.statement.op == "=" else 0
+            if gap == 0:
+                checks += 1
+                if _holds(examiner, edit.result):
+                    return Repair(edit.words, edit.result)
+            elif gap is not None and edit.kind != "term":
+                tried.append((edit, gap))
+    if (found := _supply_what_is_missing(examiner, checked, printed)) is not None:
+        return found
+    for first, second in islice(_pairs(tried, screen.gap(printed)), _MOST_CHECKS):
+        both = replace(first, changes=first.changes + second.changes).result
+        if screen.gap(both) == 0 and _holds(examiner, both):
+            return Repair(prose("{}, and {}", first.words, second.words), both)
     return None
+
+
+def _pairs(tried: list[tuple[Edit, Any]], before: Any) -> Iterator[tuple[Edit, Edit]]:
+    """Edits in different terms add up, so two that close the gap together are found by looking one up."""
+    seen: dict[str, list[Edit]] = {}
+    for edit, gap in tried if before and mpmath.isfinite(before) else ():
+        for earlier in seen.get(mpmath.nstr(before - gap, 12), ()):
+            paths = [(a, b) for a, _ in earlier.changes for b, _ in edit.changes]
+            if not any(a[: len(b)] == b[: len(a)] for a, b in paths):
+                yield earlier, edit
+        seen.setdefault(mpmath.nstr(gap, 12), []).append(edit)
 
 
 def _names(examiner: Examiner, checked: Checked, printed: Basic) -> list[Symbol]:
@@ -90,10 +112,14 @@ def _may_help(edit: Edit, checked: Checked, printed: Basic) -> bool:
     """In a printed matrix, the edit must touch every wrong entry. An inequality is only turned round or loosened."""
     if checked.statement.op != "=":
         return edit.changes[0][0] == ()
+    if checked.mode == "identity" and any(path[0] == 0 for path, _ in edit.changes):
+        # The left side is what was to be worked out, so it is changed only if the right side is a plain value.
+        return printed.rhs.is_Atom and len(edit.changes) == 1
     for side, matrix in enumerate(printed.args):
         if isinstance(matrix, ImmutableMatrix):
             wrong = {(side, (row - 1) * matrix.cols + column - 1) for row, column in checked.finding.entries}
-            return wrong <= {path[:2] for path, _ in edit.changes}
+            touched = {path[:2] for path, _ in edit.changes}
+            return wrong <= touched or (len(wrong) == 2 and touched <= wrong)
     return True
 
 
@@ -114,7 +140,7 @@ def _supply_what_is_missing(examiner: Examiner, checked: Checked, printed: Basic
     left, right = examiner.domain.settle(sides.left), examiner.domain.settle(sides.right)
     term, ratio = (attempt(1, lambda e: tidy(factor(e)), e) for e in (left - right, left / right if right else 0))
     options = []
-    if term is not None and right != 0:
+    if term is not None and right != 0 and _only_adds(term, right):
         terms = Add.make_args(printed.rhs)
         options.append((term, "add the missing term {} on the right", Add(*terms, term, evaluate=False)))
     if ratio is not None and ratio != 0 and not questions_in(ratio):
@@ -126,6 +152,12 @@ def _supply_what_is_missing(examiner: Examiner, checked: Checked, printed: Basic
     return None
 
 
+def _only_adds(term: Basic, right: Basic) -> bool:
+    """Whether a term takes nothing back: one that cancels a part of what is printed was not just dropped."""
+    before, added = (set(Add.make_args(expand(part))) for part in (right, term))
+    return len(added) == 1 or not before & {-part for part in added}
+
+
 class _Screen:
     """The value of a printed formula at one point where the claim fails, with each part computed once."""
 
@@ -133,6 +165,7 @@ class _Screen:
         assert checked.sides is not None
         self.examiner, self.checked, self.sides = examiner, checked, checked.sides
         self.rough = any(self.sides.formula.has(x) for x in self.sides.numeric)
+        self.has_integrals = self.sides.formula.has(Integral)
         self.new_questions = 0
         symbols = {*names, *checked.finding.point} - set(examiner.model.definitions)
         symbols = {x for x in symbols if type(x) is Symbol}
@@ -143,23 +176,24 @@ class _Screen:
         for point in [*generic, filler[0] | checked.finding.point]:
             self.point: Point = dict(point)
             self.values: dict[Basic, Any] = {}
-            if self._balances(printed) is False:
+            if self.gap(printed):
                 break
         self.new_questions = 0
 
-    def passes(self, edit: Edit) -> bool:
-        return self.checked.statement.op != "=" or bool(self._balances(edit.result))
-
-    def _balances(self, equation: Basic) -> bool | None:
+    def gap(self, equation: Basic) -> Any:
+        """Left minus right, as exactly 0 if they agree; None where it is undefined."""
         try:
             left, right = self._value(equation.lhs), self._value(equation.rhs)
             if isinstance(left, mpmath.matrix) or isinstance(right, mpmath.matrix):
-                left, right = (x if isinstance(x, mpmath.matrix) else mpmath.matrix([[x]]) for x in (left, right))
-                return bool(mpmath.norm(left - right) <= 1e-25 * mpmath.norm(left))
+                # One weighted sum of the entries stands for a matrix.
+                left, right = (
+                    sum(x / (k + mpmath.pi) for k, x in enumerate(side if isinstance(side, mpmath.matrix) else [side]))
+                    for side in (left, right)
+                )
             if mpmath.isinf(left) or mpmath.isinf(right):
-                return bool(left == right)
-            slack = 1e-7 if self.rough else 1e-15 if self.sides.formula.has(AppliedUndef) else 1e-28
-            return bool(abs(left - right) <= slack * (abs(left) if left and right else 1))
+                return 0 if left == right else mpmath.inf
+            slack = 1e-7 if self.rough else 1e-15 if self.has_integrals else 1e-28
+            return 0 if abs(left - right) <= slack * (abs(left) if left and right else 1) else left - right
         except OutOfTime:
             raise
         except (SymgfError, ArithmeticError, ValueError, TypeError):

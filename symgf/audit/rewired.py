@@ -46,7 +46,7 @@ def linearised(model: Model, given: Given, kind: str, point: Mapping[Symbol, Exp
 
 
 def _new_infections(model: Model, state: Symbol, printed: Expr | None) -> Expr:
-    """The new infections in a state's equation. A printed term counts if ours of that shape does, or it is a contact."""
+    """A state's new infections. A printed term counts if ours of that shape does, or if it is a contact."""
     ours = Add(
         *(
             transition.change[state] * transition.rate

@@ -6,12 +6,13 @@ from dataclasses import replace
 from sympy import Basic, Expr, Ge, S, Symbol, oo
 
 from symgf.audit.claims import Statement
-from symgf.audit.comparison import Finding
-from symgf.audit.examiner import Examiner
+from symgf.audit.comparison import Finding, weakest_of
+from symgf.audit.examiner import Checked, Examiner
 from symgf.audit.given import Given
 from symgf.audit.unknowns import indices_of, is_point_probability
 from symgf.errors import NoAnswer
 from symgf.model.parts import TIME
+from symgf.model.prose import prose
 from symgf.model.question import Question, ask, questions_in
 from symgf.solvers import IN_TIME
 from symgf.stochastic.pde import initial_pgf
@@ -87,6 +88,26 @@ class PutBack:
                 return
             resting = {atom: _in_the_long_run(atom) for atom in questions_in(side)}
             yield ask("diff", question.bare, TIME), _finding(self.there, side.xreplace(resting), S.Zero)
+
+
+def strengthened(examiner: Examiner, checked: Checked) -> Checked:
+    """A printed solution can be decided exactly where ours is only a number, and proved where the forms differ."""
+    if checked.mode != "solution" or checked.fails or checked.finding.how == "proved":
+        return checked
+    put = PutBack.of(examiner, checked.statement)
+    if put is None or not put.is_in_time or put.question.kind not in ("pgf", "trajectory"):
+        return checked
+    equation, start = put.equation(), put.start()
+    if put.there.answers.numeric or not put.question.about[0].is_Symbol:
+        return checked
+    finding = weakest_of([start, equation])
+    if finding.how == "proved" or (finding.how == "tested" and checked.finding.how != "tested"):
+        remark = prose("It satisfies the model's equation and the initial condition, which have one solution.")
+        return replace(checked, mode="residual", finding=finding, remark=remark)
+    if finding.outcome == "fails" and checked.finding.how != "tested":
+        where = "the initial condition" if finding is start else "the model's equation"
+        return replace(checked, mode="residual", finding=finding, remark=prose("Put the formula into {}.", where))
+    return checked
 
 
 def _in_the_long_run(unknown: Question) -> Question:

@@ -4,10 +4,11 @@ from collections.abc import Iterable, Mapping
 
 from sympy import Add, Basic, Expr, Mul, S, Symbol
 
-from symgf.algebra.rational import coefficients, expand
+from symgf.algebra.rational import coefficients, expand, factor
+from symgf.algebra.tidy import size, tidy
 from symgf.errors import NoAnswer
 from symgf.model.parts import TIME
-from symgf.model.question import Question, ask, equals
+from symgf.model.question import Question, ask, equals, questions_in
 
 States = tuple[Symbol, ...]
 
@@ -79,3 +80,17 @@ def linear_form(expr: Basic, unknowns: Iterable[Question]) -> dict[Expr, Expr] |
     if terms is None or any(sum(powers) > 1 for powers in terms):
         return None
     return {atoms[powers.index(1)] if any(powers) else S.One: c for powers, c in terms.items() if c != 0}
+
+
+def coefficient_of(unknown: Question, expr: Expr) -> Expr:
+    """An unknown's coefficient in a linear expression, with its brackets kept where that is shorter."""
+    slope = expr.diff(unknown)
+    return min(slope, tidy(slope), factor(slope), key=size)
+
+
+def collected(expr: Expr) -> Expr:
+    """A linear expression with one term for each unknown."""
+    form = linear_form(expr, questions_in(expr))
+    if form is None:
+        return tidy(expr)
+    return Add(*(c if unknown == 1 else coefficient_of(unknown, expr) * unknown for unknown, c in form.items()))

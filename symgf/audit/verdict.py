@@ -60,7 +60,7 @@ class Verdict:
     def label(self) -> str:
         """The verdict, with where a failure comes from."""
         if self.inherited:
-            return f"fails (inherited from {listed(self.causes)})"
+            return f"fails (inherited from {'; '.join(self.causes)})"
         return "fails (root error)" if self.root else self.verdict
 
     def to_json(self) -> dict[str, Any]:
@@ -143,7 +143,7 @@ class Audit(Sequence[Verdict]):
             parts.append(f"{len(self.unchecked)} unchecked")
         total = len(self) + len(self.unchecked)
         line = f"{total} claim{'' if total == 1 else 's'}{': ' if parts else ''}{', '.join(parts)}."
-        return f"{line} Root errors: {', '.join(verdict.ref for verdict in self.roots)}." if self.roots else line
+        return f"{line} Root errors: {'; '.join(verdict.ref for verdict in self.roots)}." if self.roots else line
 
     def to_json(self) -> list[dict[str, Any]]:
         """One dictionary a verdict, ready for `json.dumps`."""

@@ -2,12 +2,18 @@
 
 from collections.abc import Iterable, Sequence
 
+from sympy import Basic, Expr, Tuple
+
+from symgf.algebra.rational import is_identically_zero
+from symgf.algebra.tidy import size
 from symgf.audit.examiner import Checked
 from symgf.audit.figures import Figure
 from symgf.audit.unknowns import base_of
 from symgf.audit.verdict import Counterexample
 from symgf.model.prose import Prose, listed, prose
-from symgf.model.question import equals, questions_in
+from symgf.model.question import Question, equals, questions_in
+
+_SHORT = 24  # signs
 
 
 def joined(sentences: Iterable[Prose | None]) -> Prose:
@@ -29,6 +35,8 @@ def support(parts: Sequence[Checked]) -> Prose:
     points = f"{finding.points} points" if finding.points > 1 else "one point"
     if finding.how == "proved" and all(part.mode == "operator" for part in parts):
         how = prose("Proved from the model's equations, with no need of their solution.")
+    elif finding.how == "proved" and all(part.mode == "residual" for part in parts):
+        how = prose("Proved by substitution.")
     elif finding.how == "proved":
         how = prose("Proved: the two sides are identical." if equality else "Proved from the signs of its terms.")
     elif finding.how == "numeric":
@@ -67,6 +75,10 @@ def refutation(checked: Checked) -> Prose:
     if (solved := statement.solved) and checked.mode == "solution" and not questions_in(solved[1]):
         ours, theirs = (left, right) if solved[0] == statement.left else (right, left)
         return prose("{} the model gives {} and the printed formula {}.", opening, ours, theirs)
+    elsewhere = [isinstance(side, Question) and side.kind == "other" for side in (statement.left, statement.right)]
+    if elsewhere.count(True) == 1:
+        ours, theirs = (left, right) if elsewhere[1] else (right, left)
+        return prose("{} this model gives {} and the other model {}.", opening, ours, theirs)
     if checked.mode == "operator" and checked.sides and checked.sides.unknowns:
         kinds = {base_of(unknown).kind for unknown in checked.sides.unknowns}
         source = "PDE" if "pgf" in kinds else "master equation" if "prob" in kinds else "moment equations"
@@ -74,6 +86,27 @@ def refutation(checked: Checked) -> Prose:
             opening = prose("{} the model's {} make{}", opening, source, "" if source.endswith("s") else "s")
             return prose("{} the left side {} and the right side {}.", opening, left, right)
     return prose("{} the left side is {} and the right side is {}.", opening, left, right)
+
+
+def reading_name(number: int, first: Sequence[Basic], reading: Sequence[Basic]) -> Prose:
+    """Another reading, told by how it differs from the first where that is short."""
+    changes = _differences(Tuple(*first), Tuple(*reading))
+    changes = changes if all(isinstance(part, Expr) for change in changes for part in change) else []
+    if changes and len(changes) <= 3 and all(size(old) + size(new) <= _SHORT for old, new in changes):
+        return prose("Reading {}, with {},", number, listed([prose("{} for {}", new, old) for old, new in changes]))
+    if len(changes) == 1 and is_identically_zero(changes[0][0] + changes[0][1]):
+        return prose("Reading {}, with the opposite sign,", number)
+    return prose("Reading {}, {},", number, listed(list(reading)))
+
+
+def _differences(old: Basic, new: Basic) -> list[tuple[Basic, Basic]]:
+    if old == new:
+        return []
+    if old.func is new.func and old.args and len(old.args) == len(new.args):
+        inner = [change for pair in zip(old.args, new.args, strict=True) for change in _differences(*pair)]
+        if not isinstance(old, Expr) or (len(set(inner)) <= 2 and not any(a.is_Number for a, _ in inner)):
+            return list(dict.fromkeys(inner))
+    return [(old, new)]
 
 
 def doubt(checked: Checked) -> Prose:
