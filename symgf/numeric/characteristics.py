@@ -26,7 +26,7 @@ from symgf.numeric.program import EPSILON, Array, Program
 from symgf.numeric.schedule import during, stretches
 
 MAX_POINTS = 2**19
-MAX_WORK = 4e8  # evaluations of one term at one point
+MAX_WORK = 2e8  # evaluations of one term at one point
 
 
 @dataclass(frozen=True)
@@ -54,6 +54,19 @@ def branching_terms(network: Network) -> tuple[Term, ...] | None:
     return tuple(terms)
 
 
+def settling_time(network: Network) -> float | None:
+    """A time by which the law is stationary to rounding error, if rates are constant and every lineage dies out."""
+    terms = branching_terms(network)
+    if terms is None or network.timed.any():
+        return None
+    growth = np.zeros((len(network.states),) * 2)
+    for term in terms:
+        if term.parent is not None:
+            growth[term.parent] += float(term.rate) * (term.offspring - np.eye(len(growth))[term.parent])
+    decay = -np.linalg.eigvals(growth).real.max()
+    return float((80 + 4 * len(growth)) / decay) if decay > 1e-5 * abs(growth).max() else None
+
+
 def power_less_one(gaps: Sequence[Any], powers: Sequence[int]) -> Any:
     """Π (1 + w)ᵏ - 1, with no digits lost when w is small."""
     total: Any = None
@@ -68,10 +81,16 @@ def power_less_one(gaps: Sequence[Any], powers: Sequence[int]) -> Any:
 
 def generating_function(network: Network, gaps: Array, time: float) -> tuple[Array, Array]:
     """G at z = 1 + gaps (a row a state), and its error, from two integrations of different accuracy."""
-    fine, coarse = (_integrate(network, gaps, time, tolerance) for tolerance in (3e-14, 3e-12))
-    if not (np.isfinite(fine).all() and np.isfinite(coarse).all()):
-        raise NoAnswer("the generating function is infinite at this point")
-    return fine, abs(fine - coarse) + 1e-12 * abs(fine) * (1 + abs(np.log(abs(fine) + 1e-300))) + 1e-15
+    values, errors, live = np.zeros(gaps.shape[1], gaps.dtype), np.zeros(gaps.shape[1]), np.ones(gaps.shape[1], bool)
+    if len(live) > 1000:  # with large counts G is all but zero on most of the circle, and a rough pass shows where
+        live = ~(abs(_integrate(network, gaps, time, 1e-5)) < 1e-24)
+    if live.any():
+        fine, coarse = (_integrate(network, gaps[:, live], time, tolerance) for tolerance in (1e-13, 1e-11))
+        if not (np.isfinite(fine).all() and np.isfinite(coarse).all()):
+            raise NoAnswer("the generating function is infinite at this point")
+        values[live] = fine
+        errors[live] = abs(fine - coarse) + 1e-12 * abs(fine) * (1 + abs(np.log(abs(fine) + 1e-300))) + 1e-15
+    return values, errors + 1e-20
 
 
 def _integrate(network: Network, gaps: Array, time: float, tolerance: float) -> Array:
@@ -100,7 +119,7 @@ def _integrate(network: Network, gaps: Array, time: float, tolerance: float) -> 
 
         method = DOP853 if np.iscomplexobj(gaps) else LSODA  # which also copes with stiffness, but only with reals
         with np.errstate(all="ignore"):
-            solver = method(slope, end, state, begin, rtol=tolerance, atol=tolerance / crowd / 100)
+            solver = method(slope, end, state, begin, rtol=tolerance, atol=tolerance / crowd / 10)
             while solver.status == "running" and abs(solver.y).max() < 1e100:
                 solver.step()
                 if work + solver.nfev * len(terms) * (shape[1] + 2000) > MAX_WORK:
@@ -151,6 +170,23 @@ def invert(
     # By Parseval's identity, the 2-norm of the errors in G bounds the 1-norm of those in the masses.
     lost = float(np.sqrt(2 * (errors**2).sum())) + EPSILON * mass.size**0.5
     return Distribution(np.array([count.ravel() for count in counts]), mass.ravel(), lost)
+
+
+def lowest_masses(
+    network: Network, time: float, form: tuple[int, ...], count: int, empty: tuple[int, ...]
+) -> tuple[Array, float]:
+    """The first probabilities of a sum of the counts, however long its tail, and the sum of their errors.
+
+    On a circle of radius r < 1 with M points, what is folded in from the tail is damped by r to the power M.
+    """
+    size = 8 * count
+    damping = 32 / size
+    gaps = np.expm1(np.outer(form, -damping - 2j * np.pi * np.fft.rfftfreq(size)))
+    gaps[list(empty)] = -1
+    values, errors = generating_function(network, gaps, time)
+    gain = np.exp(damping * np.arange(count))
+    error = np.sqrt(2 * (errors**2).sum() / size * (gain**2).sum()) + np.exp(-32)
+    return np.fft.irfft(values, size)[:count] * gain, float(error)
 
 
 def find_window(

@@ -21,14 +21,18 @@ class Distribution:
     mass: Array
     lost: float  # bounds the sum of the errors in `mass`, and the mass that is missing
     rounding: float = 0.0  # a further error in each mass, relative to it
-    fringe: Array | None = None  # counts outside `counts` at which missing mass may be
+    fringe: Array | None = None  # other counts at which missing mass may be
 
     def expect(self, function: Callable[[Array], Array]) -> tuple[float, float]:
-        """E f and its error. The missing mass is priced at a multiple of the largest |f| in sight."""
+        """E f and its error. The missing mass is priced at a multiple of the largest |f| that the chain visits."""
         values = function(self.counts)
-        largest = max(abs(values).max(), 0 if self.fringe is None else abs(function(self.fringe)).max(initial=0))
-        rounding = (self.rounding + 32 * EPSILON) * float(abs(values) @ abs(self.mass))
-        return float(np.sum(values * self.mass)), float(4 * self.lost * max(largest, 1) + rounding)
+        sizes, faint = abs(values), abs(self.mass) < 1e-6 * self.lost
+        largest = sizes[~faint].max(initial=1)
+        if self.fringe is not None:
+            largest = abs(function(self.fringe)).max(initial=largest)
+        shares = sizes * abs(self.mass)
+        error = 4 * self.lost * largest + shares[faint].sum() + (self.rounding + 32 * EPSILON) * shares.sum()
+        return float(np.sum(values * self.mass)), float(error)
 
 
 def extremes(counts: Array) -> Array:

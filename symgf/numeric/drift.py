@@ -9,33 +9,50 @@ Lyapunov) or rises at all of them. This is a test at some thousands of points, n
 from typing import Literal
 
 import numpy as np
+from scipy.optimize import linprog
 
+from symgf.numeric.network import Network, per_network
 from symgf.numeric.program import Array
 from symgf.numeric.space import Space
 
 SAMPLES = 4000
 
 
-def far_points(space: Space) -> Array:
+def far_points(space: Space, start: Array) -> Array:
     """Points beyond the box round the space that keep the conservation laws and at which the rates make sense."""
     network, random = space.network, np.random.default_rng(0)
     directions, free = network.echelon
     base = np.hstack([space.rim, space.counts])
     base = base[:, np.r_[random.integers(space.rim.shape[1], size=SAMPLES), random.integers(space.total, size=SAMPLES)]]
+    high, low = space.counts.max(axis=1, keepdims=True), space.counts.min(axis=1, keepdims=True)
     shape = (len(free), base.shape[1])
     reach = 12 * random.random(shape[1]) ** 2
     moves = np.floor(10 ** (reach * random.random(shape) ** random.integers(2, size=shape)))
     moves *= random.choice([-1, 0, 1, 1], size=shape)
-    points = np.hstack([space.rim, np.round(base + directions.T @ np.maximum(moves, -base[free]))])
-    high, low = space.counts.max(axis=1, keepdims=True), space.counts.min(axis=1, keepdims=True)
-    points = points[:, (points >= 0).all(axis=0) & ((points > high) | (points < low)).any(axis=0)]
+
+    def scattered() -> Array:
+        return np.hstack([space.rim, np.round(base + directions.T @ np.maximum(moves, -base[free]))])
+
     # A count that no jump can raise past the box, like a gene's two forms, stays inside it.
+    ceiling = _ceilings(network, tuple(start.max(axis=1).tolist())).copy()
     for k in np.flatnonzero(space.rim.max(axis=1) <= high[:, 0]):
-        edge = points.copy()
+        edge = np.maximum(scattered(), 0)
         edge[k] = high[k]
         if not network.rates(edge)[0][network.changes[:, k] > 0].any():
-            points = points[:, points[k] <= high[k]]
+            ceiling[k] = high[k, 0]
+    moves[(ceiling <= high[:, 0])[free]] = 0
+    points = scattered()
+    possible = ((points >= 0) & (points <= ceiling[:, None])).all(axis=0)
+    points = points[:, possible & ((points > high) | (points < low)).any(axis=0)]
     return points[:, ~network.rates(points)[1]]
+
+
+@per_network
+def _ceilings(network: Network, start: tuple[int, ...]) -> Array:
+    """The most that each count could reach by any mix of jumps that leaves none negative."""
+    changes = network.changes.T
+    best = [linprog(-row, A_ub=-changes, b_ub=start) for row in changes]
+    return np.array([np.floor(x - b.fun + 1e-6) if b.success else np.inf for x, b in zip(start, best, strict=True)])
 
 
 def heading(space: Space, far: Array) -> Literal["back", "away"] | None:
@@ -59,8 +76,6 @@ def heading(space: Space, far: Array) -> Literal["back", "away"] | None:
 
 def _can_be_positive(drift: Array, least: float) -> bool:
     """Whether there are positive weights with which every column sums to more than zero."""
-    from scipy.optimize import linprog
-
     size = abs(drift).max(axis=0, initial=0)
     if not size.all():
         return False

@@ -1,7 +1,7 @@
 """A closed form as a function of arrays, as fast as numpy and still right where the formula cancels or is 0/0."""
 
 from collections.abc import Callable, Iterator, Sequence
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -60,7 +60,8 @@ def _tabulate(entries: tuple[Basic, ...], symbols: tuple[Symbol, ...], columns: 
             if np.iscomplexobj(value):
                 value = np.where(abs(value.imag) <= TOLERANCE * abs(value), value.real, np.nan)
             row[block] = value
-            doubtful[block] |= ~np.isfinite(value)
+            if not np.isfinite(value).all():
+                doubtful[block] |= ~np.isfinite(value)
     left = np.flatnonzero(doubtful)
     if left.size:
         given = ~np.isnan(sum(_pick(columns, left), np.zeros(left.size)))
@@ -90,6 +91,7 @@ def _redo(attempt: Attempt, columns: list[Any], table: Array, points: Array) -> 
 
 
 def _attempts(program: Program) -> Iterator[Attempt]:
+    yield lambda inputs: bounded(program, inputs, np.float64)  # clears the false alarms
     yield lambda inputs: bounded(program, inputs, np.longdouble)
     operations = {step.operation for step in program.instructions}
     if operations & {"sqrt", "log", "pow"} or S.ImaginaryUnit in program.constants.values():
@@ -106,7 +108,7 @@ def _limit(program: Program, inputs: Sequence[Any], bits: int) -> list[tuple[Any
     with np.errstate(all="ignore"):
         # Two sides of an even pole agree too, on a huge number; such points are left to a closer look.
         return [
-            (a, good & too & (abs(a - b) <= 1e-13 * abs(a)) & (1e-20 < abs(a)) & (abs(a) < 1e20))
+            (a, good & too & (abs(a - b) <= 1e-13 * abs(a)) & (abs(a) > 1e-20) & (abs(a) < 1e20))
             for (a, good), (b, too) in sides
         ]
 
@@ -116,7 +118,7 @@ def _one_by_one(
 ) -> None:
     from symgf.algebra.precise import evaluate
 
-    @lru_cache(maxsize=None)
+    @cache
     def value(entry: Basic, *numbers: tuple[Symbol, float]) -> float:
         point = {symbol: Rational(x) if np.isfinite(x) else S(x) for symbol, x in numbers}
         try:

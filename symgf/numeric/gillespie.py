@@ -12,13 +12,20 @@ from itertools import pairwise
 import numpy as np
 
 from symgf.errors import NoAnswer
+from symgf.numeric import compiled
 from symgf.numeric.distribution import starting_law
 from symgf.numeric.network import Network
 from symgf.numeric.program import Array
 from symgf.numeric.schedule import during, stretches
+from symgf.numeric.sweep import ranking
 
 MAX_JUMPS = 500_000_000
 ROUND = 1000  # one round over the runs costs as much as this many jumps, however few runs are left
+FEW = 300  # up to this many long runs, a compiled engine that takes them one by one is faster
+_TOO_LONG = (
+    f"the simulation needs more than {MAX_JUMPS:,} jumps, the limit; "
+    "use fewer runs or an earlier time, or --method lna for large populations"
+)
 
 
 class Ensemble:
@@ -102,14 +109,23 @@ class Ensemble:
             self.work += (len(active) + ROUND) * (3 if timed else 1)
             rounds += 1
             # Judged by the pace so far, so that a hopeless job is refused in its first second.
-            early = rounds % 2048 == 0 and end < np.inf and len(active)
-            ahead = rounds * (end - begin) / (clock.mean() - begin) * (len(active) + ROUND) if early else 0
-            if self.work > MAX_JUMPS or ahead > 20 * MAX_JUMPS:
-                raise NoAnswer(
-                    f"the simulation needs more than {MAX_JUMPS:,} jumps, the limit; "
-                    "use fewer runs or an earlier time, or --method lna for large populations"
-                )
+            ahead = 0
+            if rounds % 2048 == 0 and end < np.inf and len(active) and ranking(network) is None:
+                ahead = rounds * (end - begin) / (clock.mean() - begin) * (len(active) + ROUND)
+            if self.work > MAX_JUMPS or (ahead > 20 * MAX_JUMPS and not self._can_hand_over(network, end)):
+                raise NoAnswer(_TOO_LONG)
+            if rounds > 300 + 60 * len(active) and self._can_hand_over(network, end):  # the runs have proved long
+                for run, column, time in zip(active, counts.T, clock, strict=True):
+                    first, most = (time - begin) / 2, MAX_JUMPS - self.work
+                    self.counts[:, run], jumps = compiled.run(network, column, end - time, first, random, most)
+                    self.work += int(jumps)
+                    if self.work > MAX_JUMPS:
+                        raise NoAnswer(_TOO_LONG)
+                break
         return True
+
+    def _can_hand_over(self, network: Network, end: float) -> bool:
+        return self.counts.shape[1] <= FEW and end < np.inf and compiled.engine(network) is not None
 
     @staticmethod
     def _rates(network: Network, counts: Array, clock: Array) -> Array:

@@ -3,11 +3,11 @@
 from math import gcd, lcm
 
 import numpy as np
-from sympy import And, Eq, Symbol
+from sympy import And, Eq, Rational, Symbol
 
 from symgf.algebra.rational import coefficients
 from symgf.model.model import Model
-from symgf.numeric.characteristics import find_window, generating_function, invert
+from symgf.numeric.characteristics import find_window, generating_function, invert, lowest_masses
 from symgf.numeric.moments import closed_equations, solve_closed
 from symgf.numeric.network import Network, TooLarge, Values
 from symgf.numeric.program import Program
@@ -24,12 +24,18 @@ def spread(model: Model, network: Network, form: tuple[int, ...], values: Values
     return mean, variance
 
 
+def _all_empty(network: Network, empty: set[int], time: float) -> tuple[float, float]:
+    gaps = -np.array([[k in empty] for k in range(len(network.states))], float)
+    value, error = generating_function(network, gaps, time)
+    return float(value[0]), float(error[0])
+
+
 def invert_event(model: Model, quantity: Quantity, values: Values, time: float) -> tuple[float, float]:
     """The probability and its error. Each sum of counts that the event speaks of is one axis of the transform."""
     network, states = quantity.network, quantity.network.states
     empty: set[int] = set()
     axes: dict[tuple[int, ...], Symbol] = {}
-    conditions = []
+    conditions, linear = [], True
 
     def axis(form: tuple[int, ...]) -> Symbol:
         return axes.setdefault(form, Symbol(f"axis {len(axes)}"))
@@ -39,6 +45,7 @@ def invert_event(model: Model, quantity: Quantity, values: Values, time: float) 
         if not parts or any(sum(powers) > 1 or not c.is_Rational for powers, c in parts.items()):
             units = {x: tuple(int(x == y) for y in states) for x in states if event.has(x)}
             conditions.append(event.xreplace({x: axis(unit) for x, unit in units.items()}))
+            linear = False
             continue
         offset = parts.pop((0,) * len(states), 0)
         weights = [sum(c for powers, c in parts.items() if powers[k]) for k in range(len(states))]
@@ -50,9 +57,18 @@ def invert_event(model: Model, quantity: Quantity, values: Values, time: float) 
         else:
             conditions.append(event.func(axis(form) * common + offset * scale, 0))
     if not axes:
-        value, error = generating_function(network, -np.array([[k in empty] for k in range(len(states))], float), time)
-        return float(value[0]) * bool(And(*conditions)), float(error[0])
+        value, error = _all_empty(network, empty, time)
+        return value * bool(And(*conditions)), error
+    program = Program([And(*conditions)], list(axes.values()))
+    bounds = [sum(abs(number) for number in c.atoms(Rational)) for c in conditions]
+    form, *others = axes
+    if not others and min(form) >= 0 and max(bounds) < 2000 and linear:
+        count = int(max(bounds)) + 1  # from here on the event is always true or always false
+        masses, error = lowest_masses(network, time, form, count, tuple(sorted(empty)))
+        inside = program(np.arange(count + 1.0))[0] * np.ones(count + 1)
+        whole, doubt = _all_empty(network, empty, time) if inside[-1] else (0.0, 0.0)
+        return float(whole + masses @ (inside[:-1] - inside[-1])), error + doubt
     found = [find_window(network, time, form, *spread(model, network, form, values, time)) for form in axes]
     law = invert(network, time, tuple(axes), tuple(window for window, _ in found), tuple(sorted(empty)))
-    (inside,) = Program([And(*conditions)], list(axes.values()))(*law.counts.astype(float))
+    (inside,) = program(*law.counts.astype(float))
     return float(np.sum(law.mass * inside)), law.lost + 2 * sum(outside for _, outside in found)

@@ -12,7 +12,6 @@ from scipy.sparse.csgraph import dijkstra
 
 from symgf.errors import NoAnswer
 from symgf.numeric.distribution import Distribution, extremes, starting_law
-from symgf.numeric.drift import far_points, heading
 from symgf.numeric.elimination import Sojourn, closed_classes, quasi_stationary, stationary
 from symgf.numeric.network import Network, TooLarge, per_network
 from symgf.numeric.program import Array
@@ -22,8 +21,8 @@ from symgf.numeric.space import Space, grow
 from symgf.numeric.stepping import factorise
 from symgf.numeric.sweep import ranking, sweep
 
-MAX_SOLVED = {1: 300_000, 2: 300_000, 3: 40_000}  # by dimension, since the factors fill in
-MAX_SOLVED_BEYOND = 15_000
+MAX_SOLVED = {1: 300_000, 2: 300_000, 3: 60_000}  # by dimension, since the factors fill in
+MAX_SOLVED_BEYOND = 30_000
 TOUCH = 1e-14  # the share of its time that the chain may spend at the cut
 
 
@@ -60,8 +59,14 @@ def fates(network: Network, goal: str) -> tuple[Fate, ...]:
     return _widen(network, start, goal)
 
 
+def _limit(network: Network) -> int:
+    return MAX_SOLVED.get(network.dimension, MAX_SOLVED_BEYOND)
+
+
 def _widen(network: Network, start: Distribution, goal: str) -> tuple[Fate, ...]:
-    limit = MAX_SOLVED.get(network.dimension, MAX_SOLVED_BEYOND)
+    from symgf.numeric.drift import far_points, heading  # loads scipy.optimize, which finite chains do without
+
+    limit = _limit(network)
     counts, found = grow(network, start.counts, start.counts, 64), list[Fate]()
     direction = None
     while counts.shape[1] < limit + start.counts.shape[1]:
@@ -71,7 +76,7 @@ def _widen(network: Network, start: Distribution, goal: str) -> tuple[Fate, ...]
             assert fate is not None
             return (fate,)
         hits = _first_exits(space, start)
-        far = far_points(space)
+        far = far_points(space, start.counts)
         direction = heading(space, far)
         fate = None
         if direction == "away" and goal != "survivors":
@@ -79,15 +84,19 @@ def _widen(network: Network, start: Distribution, goal: str) -> tuple[Fate, ...]
             fate = fate and replace(fate, far=far)
             if fate and found and abs(fate.escaped - found[-1].escaped) > 1e-13 + fate.law.rounding:
                 found.clear()
-        elif hits.sum() < 1e-2 and (direction == "back" or goal == "law"):
+        elif hits.sum() < (1e-2 if space.size < limit / 4 else 0.99) and (direction == "back" or goal == "law"):
             fate = _analyse(space, start, goal, direction)
         found = [*found, fate] if fate else []
         if len(found) == 2:
             return found[1], found[0]
-        seeds = space.rim[:, hits >= 1e-4 * hits.max()] if network.dimension > 1 else space.rim
+        seeds = space.rim[:, hits >= 1e-7 * hits.max()] if network.dimension > 1 else space.rim
         if network.dimension > 1 and hits.sum() < 1e-12 and not fate:
             seeds = space.rim
-        counts = grow(network, space.counts, seeds, int(space.size * (0.25 if fate else 0.6)) + 32)
+        counts = grow(network, space.counts, seeds, int(space.size * (0.2 if fate else 0.5)) + 32)
+    if found:  # no room for a second cut to compare with
+        law = replace(found[0].law, lost=1000 * found[0].law.lost)
+        if not found[0].escaped:
+            return (replace(found[0], law=law, rounding=1000 * found[0].rounding),)
     if direction == "back":
         raise TooLarge(f"the long-run law needs more than {limit:,} states, the limit")
     raise TooLarge(
@@ -106,6 +115,7 @@ def _first_exits(space: Space, start: Distribution) -> Array:
 def _analyse(space: Space, start: Distribution, goal: str, direction: str | None) -> Fate | None:
     """The long run of the chain held inside the space; None if the cut has a visible effect on it."""
     size = space.size
+    slight = TOUCH * min(max(8 * size / _limit(space.network), 1) ** 6, 1e4)  # digits give way near the limit
     everything = space.flows(space.rates)
     everything.eliminate_zeros()
     flows, outward = everything[:size, :size], everything[size:, :size].sum(axis=0)
@@ -124,7 +134,7 @@ def _analyse(space: Space, start: Distribution, goal: str, direction: str | None
         inside = order[end - members[label] : end]
         shape[inside], error = stationary(flows[inside][:, inside])
         touch = float(shape[inside] @ (outward[inside] > 0))
-        settled[label] = touch < TOUCH
+        settled[label] = touch < slight
         if settled[label]:
             lost, rounding = max(lost, start.lost + touch), max(rounding, start.rounding + error)
     final = settled[labels]
@@ -147,7 +157,7 @@ def _analyse(space: Space, start: Distribution, goal: str, direction: str | None
             times[passing], error = quasi_stationary(within, exits, entries[passing])
             touch = float(times @ (outward > 0))
             _check_rates(space, times)
-            return Fate(Distribution(space.counts, times, lost + touch + error)) if touch < TOUCH else None
+            return Fate(Distribution(space.counts, times, lost + touch + error)) if touch < slight else None
         sojourn = Sojourn(within, exits)
         stays = sojourn(entries[passing])
         with np.errstate(over="ignore"):
@@ -158,7 +168,7 @@ def _analyse(space: Space, start: Distribution, goal: str, direction: str | None
         touch = float(times @ (outward > 0))
         if direction == "away":
             escaped += crossings
-        elif crossings < TOUCH or (direction == "back" and touch < TOUCH and settled.sum() == 1):
+        elif crossings < slight or (direction == "back" and touch < slight and settled.sum() == 1):
             lost += min(crossings, touch) if settled.sum() == 1 else crossings
         else:
             return None

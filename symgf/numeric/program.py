@@ -35,19 +35,19 @@ ELEMENTARY = ("exp", "expm1", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh"
 INVERSE = ("asin", "acos", "atan", "asinh", "acosh", "atanh")
 SPECIAL = {
     **{name: name for name in ("gamma", "erf", "erfc", "erfi", "beta")},
-    **{"loggamma": "gammaln", "binomial": "binom", "RisingFactorial": "poch", "LambertW": "lambertw", "Ei": "expi"},
-    **{"besseli": "iv", "besselj": "jv", "besselk": "kv", "bessely": "yv"},
+    "loggamma": "gammaln", "binomial": "binom", "RisingFactorial": "poch", "LambertW": "lambertw", "Ei": "expi",
+    "besseli": "iv", "besselj": "jv", "besselk": "kv", "bessely": "yv",
     **{name: name for name in ("hyp0f1", "hyp1f1", "hyp2f1")},
 }
 COMPARISONS = {
-    **{"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge},
-    **{"==": operator.eq, "!=": operator.ne},
+    "<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge,
+    "==": operator.eq, "!=": operator.ne,
 }
 LOGIC = {"And": np.logical_and, "Or": np.logical_or, "Not": np.logical_not}
 OPERATIONS: dict[str, Callable[..., Any]] = {
-    **{"add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": operator.truediv},
-    **{"neg": operator.neg, "pow": operator.pow, "where": np.where, "Max": np.maximum, "Min": np.minimum},
-    **{"Abs": np.abs, "sign": np.sign, "floor": np.floor, "ceiling": np.ceil, "Mod": np.mod},
+    "add": operator.add, "sub": operator.sub, "mul": operator.mul, "div": operator.truediv,
+    "neg": operator.neg, "pow": operator.pow, "where": np.where, "Max": np.maximum, "Min": np.minimum,
+    "Abs": np.abs, "sign": np.sign, "floor": np.floor, "ceiling": np.ceil, "Mod": np.mod,
     **{name: getattr(np, name) for name in ELEMENTARY},
     **{name: getattr(np, "arc" + name[1:]) for name in INVERSE},
     **{name: _special(theirs) for name, theirs in SPECIAL.items()},

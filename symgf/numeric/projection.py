@@ -12,14 +12,15 @@ from dataclasses import replace
 import numpy as np
 
 from symgf.numeric.distribution import MAX_STATES, Distribution, extremes, starting_law
+from symgf.numeric.forecast import widest_window
 from symgf.numeric.network import Network, TooLarge
 from symgf.numeric.program import EPSILON, Array
 from symgf.numeric.schedule import during, stretches
 from symgf.numeric.space import Space, grow
-from symgf.numeric.stepping import Advance, Implicit, integrate, uniformise
+from symgf.numeric.stepping import BAND, Advance, Implicit, integrate, uniformise
 
 LEAK = 1e-15  # the probability that one step may lose
-MAX_WORK = 1.5e10  # in updates of one state by one jump, each one or two nanoseconds
+MAX_WORK = 2e10  # in updates of one state by one jump, each one or two nanoseconds
 
 
 def project(network: Network, time: float, *, leak: float = LEAK, work: float = MAX_WORK) -> Distribution:
@@ -47,16 +48,25 @@ def project(network: Network, time: float, *, leak: float = LEAK, work: float = 
 
 class _Window:
     def __init__(self, law: Distribution, leak: float, work: float) -> None:
-        self.law, self.leak, self.allowed = law, leak, work
-        self.spent = 0.0
+        self.law, self.least_leak, self.allowed = law, leak, work
+        self.spent, self.forecast = 0.0, False
         self.stride = 0.0  # the step that the implicit method could take
         self.reluctance = 1.0  # grows each time the implicit method turns out not to pay
+
+    @property
+    def leak(self) -> float:
+        """A large window gives up digits for the sake of finishing."""
+        return self.least_leak * min(max(self.space.size / 6000, 1) ** 4, 1e6)
 
     def run(self, network: Network, time: float, end: float) -> None:
         counts = self.law.counts
         self._move(network, grow(network, counts, counts, 64, time) if counts.shape[1] < 64 else counts, time)
         refusals = 0
         while time < end:
+            if self.space.size > 20_000 and not self.forecast:
+                self.forecast = True
+                if (size := widest_window(network, self.law, time, end)) > 1.5 * MAX_STATES:
+                    raise TooLarge(f"the distribution would cover about {size:.0e} states; the limit is {MAX_STATES:,}")
             span, advance = self._step(time, end)
             if advance is None:
                 continue
@@ -73,24 +83,40 @@ class _Window:
                 mass=after[: space.size],
                 lost=self.law.lost + leaked + advance.error,
                 rounding=self.law.rounding + advance.rounding,
+                fringe=self._fringe(after),
             )
+            if self.law.lost > 1e-3:
+                raise TooLarge(f"by t = {time:.3g} the errors of the master equation's solution have grown too large")
+            if (live := int((abs(after) > self.leak / space.total).sum())) < self.live * 0.6 and space.size > 500:
+                self._regrow(after, time, 0)  # the probability has withdrawn from much of the window
+            else:
+                self.live = max(self.live, live)
+
+    def _fringe(self, mass: Array) -> Array:
+        """The furthest counts that the probability has reached so far."""
+        space, reached = self.space, abs(mass) > self.leak / 1000
+        earlier = [] if self.law.fringe is None else [self.law.fringe]
+        return extremes(
+            np.hstack([space.counts[:, reached[: space.size]], space.rim[:, reached[space.size :]], *earlier])
+        )
 
     def _move(self, network: Network, counts: Array, time: float) -> None:
         self.space = space = Space(network, counts, time)
         if space.size > MAX_STATES:
             raise TooLarge(f"by t = {time:.3g} the distribution covers more than {MAX_STATES:,} states, the limit")
-        self.implicit = Implicit(space)
+        self.implicit, self.live = Implicit(space), 0
         self._charge(150)
-        fringe = space.rim if self.law.fringe is None else np.hstack([self.law.fringe, space.rim])
         mass = space.spread(self.law.counts, self.law.mass)[: space.size]
-        self.law = replace(self.law, counts=space.counts, mass=mass, fringe=extremes(np.hstack([fringe, space.counts])))
+        self.law = replace(self.law, counts=space.counts, mass=mass)
 
     def _regrow(self, after: Array, time: float, refusals: int) -> None:
         space, before = self.space, self.space.padded(self.law.mass)
-        floor = self.leak / space.total / 10
+        weight = np.maximum(abs(before), abs(after))
+        rising_order = np.sort(weight)
+        floor = rising_order[np.searchsorted(np.cumsum(rising_order), self.leak / 4)] / 2
         kept = np.arange(space.total) < space.size
         if not refusals:  # only once a step, or a path that the probability crosses quickly might be cut for ever
-            kept &= np.maximum(abs(before), abs(after)) > floor
+            kept &= weight > floor
             self.law = replace(self.law, lost=self.law.lost + float(abs(before[~kept]).sum()))
         heading = ~kept & (abs(after) > floor)
         if not refusals:
@@ -99,29 +125,28 @@ class _Window:
         points = np.hstack([space.counts, space.rim])
         room = max(32, int(kept.sum() * (0.3 if refusals < 2 else 0.6)))
         self._move(space.network, grow(space.network, points[:, kept], points[:, heading], room, time), time)
-        if refusals:
+        if refusals > 1:
             self.stride /= 2
 
     def _step(self, time: float, end: float) -> tuple[float, Advance | None]:
         space, network = self.space, self.space.network
         mass, timed = space.padded(self.law.mass), network.timed.any()
         fastest = self._fastest(time)
-        # What an implicit step costs, in products of the matrix with a vector: its factors fill in with dimension.
-        solving = (
-            60
-            if network.dimension < 2
-            else 60 + space.size**0.5 * (2 if network.dimension == 2 else space.size**0.5 / 10)
-        )
-        worthwhile = 5 * solving * self.reluctance * (0.5 if timed else 1)
+        solving = self.implicit.cost
+        worthwhile = (2 if timed else 8) * solving * self.reluctance
         if fastest * min(self.stride, end - time) > worthwhile:
             span = min(2.0 ** np.floor(np.log2(self.stride)), end - time)
             implicit = self.implicit
             implicit.solves = implicit.factorisations = 0
             after, error = implicit(mass, time, span)
-            self._charge(solving * (implicit.solves / 2 + 4 * implicit.factorisations))
+            self._charge(
+                (1.5 if timed else 1)
+                * solving
+                * (implicit.solves + (1 if implicit.width <= BAND else 8) * implicit.factorisations)
+            )
             rounding = EPSILON * span * float(space.rates.sum(axis=0) @ abs(self.law.mass))
-            allowed = 2e-11 + rounding
-            self.stride = span * (0.5 if error > allowed else 2 if error < allowed / 30 else 1)
+            allowed = 1e-11 * min(1 + (self.spent / 1e8) ** 2, 300) + rounding + self.leak  # a long job gives up digits
+            self.stride = span * (0.5 if error > allowed else 2 if error < allowed / 300 else 1)
             if error > allowed and fastest * self.stride <= worthwhile:
                 self.reluctance *= 1.5
             return span, None if error > allowed else Advance(after, error + rounding, 0.0, 0)
@@ -135,7 +160,8 @@ class _Window:
         else:
             advance = uniformise(space, mass, span, self.leak / 100)
         self._charge(advance.products)
-        self.stride = 0.5 * span / max(float(abs(advance.mass - mass).sum()), 1e-3)
+        self.stride = 0.5 * span / max(float(abs(advance.mass - mass).sum()), 1e-4)
+        self.reluctance = max(1.0, 0.95 * self.reluctance)
         return span, advance
 
     def _fastest(self, time: float) -> float:
@@ -151,7 +177,9 @@ class _Window:
             raise space.network.fault(space.counts[:, reached.argmax()], time)
 
     def _charge(self, products: float) -> None:
-        self.spent += products * (len(self.space.sources) + self.space.total + 5000)
+        self.spent += products * (
+            len(self.space.sources) + self.space.total + (15_000 if self.space.network.timed.any() else 5000)
+        )
         if self.spent > self.allowed:
             raise TooLarge(
                 f"solving the master equation, on {self.space.size:,} states so far, passes the limit on work"

@@ -11,7 +11,7 @@ from symgf.model.model import Model
 from symgf.model.question import Question
 from symgf.numeric.distribution import Distribution
 from symgf.numeric.network import Network, Values, network_of, put
-from symgf.numeric.program import Array, Program
+from symgf.numeric.program import EPSILON, Array, Program
 
 
 @dataclass(frozen=True)
@@ -26,12 +26,14 @@ class Quantity:
         program = _program(self.formulas, self.network.states)
         return [value * np.ones(counts.shape[1]) for value in program(*counts.astype(float))]
 
-    def over(self, law: Distribution) -> tuple[float, float]:
-        """The value under a distribution, and its error."""
-        if len(self.formulas) == 1:
-            return law.expect(lambda counts: self.at(counts)[0])
+    def over(self, law: Distribution, whole: float = 1.0) -> tuple[float, float]:
+        """The value under a distribution whose masses should add up to `whole`, and its error."""
         # Measured from a likely point, a large count loses no digits to its own size.
         origin = self.at(law.counts[:, [law.mass.argmax()]])
+        if len(self.formulas) == 1:
+            base = float(origin[0][0]) if abs(origin[0][0]) > 1 else 0.0
+            value, error = law.expect(lambda counts: self.at(counts)[0] - base)
+            return base * whole + value, error + EPSILON * abs(base)
         first, error = law.expect(lambda counts: self.at(counts)[0] - origin[0])
         second, other = law.expect(lambda counts: self.at(counts)[1] - origin[1])
 

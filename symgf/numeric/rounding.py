@@ -51,7 +51,7 @@ class Screen:
 
 
 def bounded(program: Program, inputs: Sequence[Any], kind: Any) -> list[tuple[Any, Any]]:
-    """Extended precision (real or complex) with a running error bound: each output, and where it is good."""
+    """Floating point of some `kind` (real or complex) with a running error bound: each output, and where it is good."""
     unit, floor = np.finfo(kind).eps, np.finfo(kind).tiny
 
     def constant(register: int, number: Basic) -> tuple[Any, Any]:

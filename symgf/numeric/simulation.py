@@ -1,10 +1,14 @@
 """Stochastic questions answered by seeded simulation, each with its standard error."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
+from sympy import Add, Piecewise
 
+from symgf.algebra.rational import cancel
 from symgf.algebra.solution import Estimate
+from symgf.deterministic.disease_free import disease_free
 from symgf.errors import InputError, NoAnswer
 from symgf.model.model import Model
 from symgf.model.prose import Prose, prose
@@ -101,40 +105,47 @@ def _long_run(quantity: Quantity, runs: int, seed: int) -> Sampled:
 def _late_counts(network: Network, runs: int, seed: int) -> tuple[Array, float]:
     """Double the time until every run has stopped, or the runs have forgotten where they were and no longer drift."""
     ensemble, span = _settled(network, runs, seed)
-    absorbing, calm = bool(_absorbing(ensemble.network, ensemble.counts)), 0
+    calm, trap = 0, _trap(ensemble.network, ensemble.counts)
     while ensemble.work < LONG_RUN_JUMPS:
         before = ensemble.counts.copy()
         ensemble.advance(ensemble.time + (span := 2 * span))
         stopped = ensemble.total_rates() == 0
         if stopped.all():
             return ensemble.counts, np.inf
-        absorbing |= bool(stopped.any())
-        calm = calm + 1 if _alike(before, ensemble.counts, forgotten=True) else 0
-        if calm >= 2 and not absorbing:
+        # While a run can still die out, an apparent balance may not last.
+        calm = calm + 1 if _alike(before, ensemble.counts) and not (stopped.any() or ensemble.counts[trap].any()) else 0
+        if calm >= 2:
             return ensemble.counts, ensemble.time
-        if not absorbing and ensemble.work > LONG_RUN_JUMPS / 4:
-            break
     raise NoAnswer(f"the runs have neither stopped nor settled by t = {ensemble.time:.4g}; ask at a finite t")
 
 
-def _absorbing(network: Network, counts: Array) -> bool:
-    """Whether some count that is now positive could not recover from zero, so that an apparent balance may not last."""
-    probe = np.maximum(counts[:, :200], 1)
-    for row in np.flatnonzero(counts.any(axis=1) & (network.changes < 0).any(axis=0)):
-        empty, gains = probe.copy(), network.changes[:, row] > 0
-        empty[row] = 0
-        if not network.rates(empty)[0][gains].any():
-            return True
-    return not network.rates(np.zeros((len(counts), 1)))[0].any() and network.dimension == len(counts)
+def _trap(network: Network, counts: Array) -> list[int]:
+    """States that stay zero once they all are, and that no conservation law keeps from it; such as the infected."""
+    directions, point = network.echelon[0], counts[:, 0]
+    pending, seen = [frozenset(range(len(point)))], set()
+    while pending and len(seen) < 500:
+        if not (rows := pending.pop(0)) or rows in seen:
+            continue
+        seen.add(rows)
+        chosen, probe = sorted(rows), np.maximum(counts[:, :100], 1)
+        probe[chosen] = 0
+        filled = (network.changes[network.rates(probe)[0].any(axis=1)] > 0).any(axis=0)
+        if filled[chosen].any():
+            pending.insert(0, rows.difference(np.flatnonzero(filled).tolist()))
+        elif np.allclose(directions.T[chosen] @ np.linalg.lstsq(directions.T[chosen], point[chosen])[0], point[chosen]):
+            return chosen
+        else:
+            pending += [rows - {row} for row in chosen]
+    return []
 
 
-def _alike(before: Array, after: Array, *, forgotten: bool = False) -> bool:
-    """Whether the first two moments of each count have kept still, within sampling error."""
+def _alike(before: Array, after: Array) -> bool:
+    """Whether the first two moments of each count have kept still, within sampling error, and the runs have mixed."""
     root = before.shape[1] ** 0.5
     moves = np.vstack([after - before, after**2 - before**2])
     still = (abs(moves.mean(axis=1)) <= 3 * moves.std(axis=1) / root).all()
     memory = ((before.T - before.mean(axis=1)) * (after.T - after.mean(axis=1))).mean(axis=0)
-    return bool(still and (not forgotten or (memory <= (0.05 + 3 / root) * after.var(axis=1)).all()))
+    return bool(still and (memory <= (0.05 + 3 / root) * after.var(axis=1)).all())
 
 
 def _extinction_time(network: Network, runs: int, seed: int) -> Sampled:
@@ -160,26 +171,47 @@ def _survivors(quantity: Quantity, runs: int, seed: int) -> Sampled:
 def _surviving_counts(network: Network, runs: int, seed: int) -> tuple[Array, float]:
     """A Fleming–Viot scheme: within each group, a run that has stopped takes the counts of one that has not."""
     ensemble, wait = _settled(network, GROUPS * max(runs // GROUPS, 50), seed)
-    span, calm, losses = 8 * wait, 0, 0
+    span, calm, trap = 8 * wait, 0, _trap(ensemble.network, ensemble.counts)
+    if not trap:
+        raise NoAnswer("no state can die out for good, so there is no survival to condition on; ask prob(…, t=oo)")
     while calm < 2:
         before, end = ensemble.counts.copy(), ensemble.time + (span := 2 * span)
         while ensemble.time < end:
             if ensemble.work > LONG_RUN_JUMPS:
                 raise NoAnswer("the surviving runs do not settle; try --method numeric")
             ensemble.advance(min(end, ensemble.time + wait))
-            alive = ensemble.total_rates() > 0
+            alive = (ensemble.total_rates() > 0) & ensemble.counts[trap].any(axis=0)
             for group in np.arange(len(alive)).reshape(GROUPS, -1):
                 if not alive[group].any():
                     raise NoAnswer("a whole group of runs stopped at once; use more runs, or --method numeric")
                 dead = group[~alive[group]]
                 ensemble.counts[:, dead] = ensemble.counts[:, ensemble.random.choice(group[alive[group]], len(dead))]
             wait *= 0.5 if alive.mean() < 0.7 else 2 if alive.mean() > 0.95 and wait < span / 4 else 1
-            losses += int((~alive).sum())
-        calm = calm + 1 if _alike(before, ensemble.counts, forgotten=True) else 0
-    if not losses and not _absorbing(network, ensemble.counts):
-        raise NoAnswer("no run ever stops, so there is no survival to condition on; ask prob(…, t=oo)")
+        calm = calm + 1 if _alike(before, ensemble.counts) else 0
     return ensemble.counts, ensemble.time
 
 
 def _outbreak(model: Model, values: Values, runs: int, seed: int) -> Sampled:
-    raise NotImplementedError
+    """Runs of the branching process, each until it dies out or passes a size from which hardly any comes back."""
+    free = disease_free(model.specialise({name: values[name] for name in model.parameters if name in values}))
+    infected = free.model.infected
+    linear = [
+        replace(tr, rate=Add(*(cancel(tr.rate.diff(state).xreplace(free.point)) * state for state in infected)))
+        for tr in free.model.transitions
+    ]
+    network = network_of(free.model.replace(transitions=tuple(linear)), infected, values)
+    ensemble, size, before = Ensemble(network, runs, seed), 16, runs + runs
+    size += 2 * int(ensemble.counts.sum(axis=0).max())
+    while True:
+        below = Piecewise((1, Add(*infected) < size), (0, True))
+        ensemble.network, ensemble.time = network.with_rates(rate * below for rate in network.formulas), 0.0
+        ensemble.advance(np.inf)
+        major = int((ensemble.counts.sum(axis=0) >= size).sum())
+        if before - major <= major**0.5 / 20:
+            share = major / runs
+            return (
+                share,
+                (share * (1 - share) / runs) ** 0.5,
+                (prose("an outbreak is major from {} infected on", size),),
+            )
+        before, size = major, 2 * size

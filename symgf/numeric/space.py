@@ -29,7 +29,7 @@ class Space:
 
     def flows(self, rates: Array) -> Any:
         """The rate from each point (a column) to each other (a row). Nothing leaves the rim."""
-        entries = (rates[self.jumps, self.sources], (self.targets, self.sources))
+        entries = (rates[self.jumps, self.sources], (self.targets.astype(np.int32), self.sources.astype(np.int32)))
         return sparse.csr_array(entries, shape=(self.total, self.total))
 
     def generator(self, rates: Array) -> Any:
@@ -50,7 +50,11 @@ class Space:
         """A(t) p."""
         if not self.network.timed.any():
             return cast(Array, self.constant_generator @ mass)
-        return cast(Array, self._incidence @ (self.network.rates(self.counts, time)[0] * mass[: self.size]).ravel())
+        return self.change(self.network.rates(self.counts, time)[0], mass)
+
+    def change(self, rates: Array, mass: Array) -> Array:
+        """A p for these rates, without building A."""
+        return cast(Array, self._incidence @ (rates * mass[: self.size]).ravel())
 
     def padded(self, inner: Array) -> Array:
         return np.concatenate([inner, np.zeros(self.total - self.size)])

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.polynomial import legendre
 from scipy import sparse
+from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from symgf.errors import NoAnswer
@@ -16,6 +17,7 @@ from symgf.numeric.program import EPSILON, Array
 from symgf.numeric.space import Space
 
 STAGES = 5
+BAND = 12
 
 
 class Advance(NamedTuple):
@@ -91,6 +93,26 @@ def factorise(matrix: Any) -> Any:
     return splu(matrix.tocsc(), permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0, options={"SymmetricMode": True})
 
 
+class _Banded:
+    """LU of I - c A for counts on a line, where A is banded but for the rim. It is many times faster than sparse LU."""
+
+    def __init__(self, space: Space, rates: Array, scale: complex, width: int) -> None:
+        self.space, self.width = space, width
+        flow, inside = scale * rates[space.jumps, space.sources], space.targets < space.size
+        band = np.zeros((3 * width + 1, space.size), complex, order="F")
+        band[2 * width] = 1 + scale * rates.sum(axis=0)
+        band[(2 * width + space.targets - space.sources)[inside], space.sources[inside]] = -flow[inside]
+        self.outward = space.targets[~inside], space.sources[~inside], flow[~inside]
+        self.band, self.pivots, _ = lapack.zgbtrf(band, width, width, overwrite_ab=True)
+
+    def solve(self, right: Array) -> Array:
+        size, (targets, sources, flow) = self.space.size, self.outward
+        solution = right + 1e-150  # keeps the tails clear of subnormal numbers, which are very slow
+        solution[:size] = lapack.zgbtrs(self.band, self.width, self.width, solution[:size], self.pivots)[0]
+        np.add.at(solution, targets, flow * solution[sources])
+        return solution
+
+
 class Implicit:
     """Stiff rates: the L-stable Radau IIA method of order 9, checked against two steps of half the length.
 
@@ -101,6 +123,14 @@ class Implicit:
         self.space, self.timed = space, bool(space.network.timed.any())
         self.factors: dict[float, list[Any]] = {}
         self.solves = self.factorisations = 0
+        self.width = int(abs(space.targets - space.sources)[space.targets < space.size].max(initial=1))
+
+    @property
+    def cost(self) -> float:
+        """Of one round of solves, in products of the matrix with a vector. The factors fill in with dimension."""
+        if self.width <= BAND:
+            return 40 + 10 * self.width
+        return 100 + float(self.space.size**0.5 if self.space.network.dimension <= 2 else self.space.size / 10)
 
     def __call__(self, mass: Array, start: float, span: float) -> tuple[Array, float]:
         """The mass after the step, and its error; an infinite error asks for a shorter step."""
@@ -110,30 +140,34 @@ class Implicit:
         halves = None if half is None else self._step(half, start + span / 2, span / 2)
         if whole is None or halves is None:
             return mass, np.inf
-        return halves, float(abs(whole - halves).sum())
+        return halves, float(abs(whole - halves).sum()) / 8  # even the stage order, 5, would allow a 31st
 
     def _step(self, mass: Array, start: float, span: float) -> Array | None:
         nodes, matrix, values, back, forth = _radau()
         space = self.space
-        if self.timed:
-            stages = [space.generator(space.network.rates(space.counts, start + span * node)[0]) for node in nodes]
-        else:
-            stages = [space.constant_generator] * STAGES
+        stages = [space.network.rates(space.counts, start + span * c)[0] if self.timed else space.rates for c in nodes]
         if self.timed or span not in self.factors:
-            unit = sparse.eye_array(space.total)
-            self.factors[span] = [factorise(unit - span * value * stages[STAGES // 2]) for value in values]
+            self.factors[span] = [self._factorise(stages[STAGES // 2], span * value) for value in values]
             self.factorisations += 1
-        rises = np.zeros((STAGES, space.total))
+        rises, jumps = np.zeros((STAGES, space.total)), span * (stages[-1].sum(axis=0) @ abs(mass[: space.size]))
         for _ in range(30):  # with constant rates the second round only mends the rounding of the first
-            slopes = np.array([stage @ (mass + rise) for stage, rise in zip(stages, rises, strict=True)])
+            if self.timed:
+                slopes = np.array([space.change(rates, mass + rise) for rates, rise in zip(stages, rises, strict=True)])
+            else:
+                slopes = (space.constant_generator @ (mass + rises).T).T
             residuals = forth @ (span * matrix @ slopes - rises)
             solved = [lu.solve(residual) for lu, residual in zip(self.factors[span], residuals, strict=True)]
             correction = (back @ np.array(solved)).real
             rises += correction
             self.solves += 1
             change = abs(correction[-1]).sum()
-            if change < 1e-13 + EPSILON * span * (space.rates.sum(axis=0) @ abs(mass[: space.size])):
+            if change < 1e-13 + EPSILON * jumps or (not self.timed and jumps < 1e3):
                 return mass + rises[-1]  # type: ignore[no-any-return]
             if not change < 10:
                 break
         return None
+
+    def _factorise(self, rates: Array, scale: complex) -> Any:
+        if self.width <= BAND:
+            return _Banded(self.space, rates, scale, self.width)
+        return factorise(sparse.eye_array(self.space.total) - scale * self.space.generator(rates))

@@ -12,13 +12,13 @@ from symgf.model.model import Model
 from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import Question
 from symgf.model.steps import Step
-from symgf.numeric.characteristics import branching_terms, find_window, generating_function, invert
-from symgf.numeric.distribution import Distribution
+from symgf.numeric.characteristics import branching_terms, find_window, generating_function, invert, settling_time
 from symgf.numeric.inversion import invert_event, spread
 from symgf.numeric.moments import closed_equations, solve_closed
 from symgf.numeric.network import Network, TooLarge, Values, network_of, put, time_in
 from symgf.numeric.program import Array
 from symgf.numeric.quantity import Quantity, dying_states, quantity_of
+from symgf.numeric.threads import single_threaded
 
 Found = tuple[float, float, Prose]  # a value, its error, and how it was found
 
@@ -26,6 +26,7 @@ WORST = 1e-4  # an answer with a larger error, relative to its size or to 1, is 
 QUICK = 2e8  # the work allowed for a solve that would only add digits
 
 
+@single_threaded()
 def estimate(model: Model, question: Question, values: Values) -> Estimate:
     """The value of a question without `name=value` pairs, to within the absolute error that it states.
 
@@ -44,6 +45,7 @@ def estimate(model: Model, question: Question, values: Values) -> Estimate:
     return Estimate(value, error, (Step("numeric", how),))
 
 
+@single_threaded()
 def distribution(model: Model, state: Symbol, values: Values) -> Array:
     """P(state = n) for n = 0, 1, 2, … at the time in `values`, as far as the probabilities exceed 10⁻¹²."""
     network, time = network_of(model, [state], values), time_in(values)
@@ -88,14 +90,13 @@ def _methods(model: Model, question: Question, values: Values) -> Iterator[Calla
         yield lambda: (*solve_closed(closed, time), how)
     quantity = quantity_of(model, question, values)
     network = quantity.network
-    if time == np.inf:
-        yield lambda: _long_run(quantity, "law")
-        return
-    if question.kind == "pgf" and branching_terms(network) is not None:
-        yield lambda: _along_characteristics(model, question, network, values, time)
-    if question.kind == "prob" and branching_terms(network) is not None:
-        yield lambda: _inverted(model, quantity, values, time)
-    yield lambda: _projected(quantity, time)
+    late = settling_time(network) if time == np.inf else time
+    if late is not None and branching_terms(network) is not None:
+        if question.kind == "pgf":
+            yield lambda: _along_characteristics(model, question, network, values, late)
+        if question.kind == "prob":
+            yield lambda: _inverted(model, quantity, values, late)
+    yield lambda: _long_run(quantity, "law") if time == np.inf else _projected(quantity, time)
 
 
 def _along_characteristics(model: Model, question: Question, network: Network, values: Values, time: float) -> Found:
@@ -130,7 +131,8 @@ def _projected(quantity: Quantity, time: float, work: float | None = None) -> Fo
                 break
             if (found := quantity.over(finer))[1] < error:
                 (value, error), law = found, finer
-    return value, error, prose("The master equation is solved numerically {}.", _extent(quantity.network, law))
+    states, size = listed(quantity.network.states), f"{law.mass.size:,}"
+    return value, error, prose("The master equation for {} is solved numerically, on {} states.", states, size)
 
 
 def _long_run(quantity: Quantity, goal: str) -> Found:
@@ -138,17 +140,17 @@ def _long_run(quantity: Quantity, goal: str) -> Found:
 
     results = []
     for fate in fates(quantity.network, goal):
-        value, error = quantity.over(fate.law)
+        value, error = quantity.over(fate.law, 1 - fate.escaped)
         if fate.escaped:
             assert fate.far is not None
             far = quantity.at(fate.far)[0]
             if len(quantity.formulas) > 1 or not np.ptp(far) < 1e-9:
                 raise _escapes(fate.escaped)
             value, error = value + fate.escaped * np.median(far), error + np.ptp(far) + fate.rounding * abs(far[0])
-        results.append((float(value), float(error), fate.law))
-    (value, error, law), rough = results[0], results[-1][0]
+        results.append((float(value), float(error)))
+    (value, error), rough = results[0], results[-1][0]
     what = "law given survival" if goal == "survivors" else "long-run law"
-    how = prose("The {} is found numerically from the chain's rates {}.", what, _extent(quantity.network, law))
+    how = prose("The {} of {} is solved for numerically.", what, listed(quantity.network.states))
     return value, error + 4 * abs(value - rough), how
 
 
@@ -166,10 +168,6 @@ def _extinction_time(model: Model, states: tuple[Symbol, ...], values: Values) -
         )
     error = fate.rounding * fate.duration + 4 * abs(fate.duration - found[-1].duration)
     return fate.duration, error, prose("The mean times spent in each state before extinction are solved for and added.")
-
-
-def _extent(network: Network, law: Distribution) -> Prose:
-    return prose("for {}, on {} states", listed(network.states), f"{law.mass.size:,}")
 
 
 def _escapes(chance: float) -> NoAnswer:
