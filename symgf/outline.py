@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import Any
 
 import sympy as sp
 from sympy import Basic, Symbol
@@ -159,12 +160,9 @@ class _Writer:
     def deterministic(self) -> Iterator[Section]:
         model = self.model
 
-        def work(name: str) -> Solution | str:
-            return self.derivation.working(f"deterministic.answers.{name}")
-
         def steps(name: str) -> tuple[Step, ...]:
-            found: Solution | str | tuple[Step, ...] = work(name)
-            return () if isinstance(found, str) else found.steps if isinstance(found, Solution) else found
+            found: Any = self.derivation.working(f"deterministic.answers.{name}")
+            return () if isinstance(found, str) else tuple(getattr(found, "steps", found))
 
         if model.age:
             profiles = self.exact(*(ask(kind, x) for kind in ("density", "age_profile") for x in model.states))

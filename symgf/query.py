@@ -10,6 +10,7 @@ from symgf.algebra.budget import attempt
 from symgf.algebra.domain import domain_of
 from symgf.algebra.limits import substitute
 from symgf.algebra.matrices import fill
+from symgf.algebra.rational import is_identically_zero
 from symgf.algebra.solution import Solution, spell_out, weakest
 from symgf.algebra.tidy import size, tidy
 from symgf.errors import InputError, NoAnswer
@@ -83,10 +84,11 @@ class ClosedForms:
             try:
                 with guarded(self.time_limit, "the search for a closed form"):
                     found = route()
+                    _check_names(found)
             except NoAnswer as why:
                 reasons.append(why)
                 continue
-            stated = [prose("It is assumed that {}.", relation) for relation in self.model.assumptions]
+            stated = [prose("It is assumed that {}.", listed(self.model.assumptions))] if self.model.assumptions else []
             if question.kind in STOCHASTIC and self.model.stochastic_caveat:
                 stated.append(Prose((self.model.stochastic_caveat,)))
             return found.but(conditions=tuple(dict.fromkeys((*found.conditions, *stated))))
@@ -176,6 +178,14 @@ class ClosedForms:
             tuple(dict.fromkeys(condition for part in parts for condition in part.conditions)),
             certificate=weakest(*(part.certificate for part in parts)),
         )
+
+
+def _check_names(found: Solution) -> None:
+    """A certificate takes short names as independent, so it cannot see a divisor that is zero once they are spelt."""
+    powers = found.formula.atoms(sp.Pow) if found.names else ()
+    for divisor in {power.base for power in powers if power.exp.is_negative and power.base.is_Add}:
+        if divisor.free_symbols & found.names.keys() and is_identically_zero(spell_out(divisor, found.names)):
+            raise NoAnswer("the formula that was found divides by zero for these rates, so it is withheld")
 
 
 def held(model: Model, pairs: Mapping[Symbol, Expr]) -> Model:
