@@ -25,5 +25,5 @@ def test_no_text_in_the_margins_and_no_raw_markup(folder, engine, cache, tmp_pat
     for number, page in enumerate(pages, 1):
         found = MARKUP.search(page)
         assert not found, f"page {number}: {page[max(found.start() - 40, 0) : found.end() + 40]}"
-    if "Findings" in pages[0]:
+    if "Rooterrors" in pages[0]:
         assert pages[1].startswith(("Introduction", "Contents"))

@@ -9,6 +9,7 @@ from symgf.render.document import Document, Equation, Paragraph, Table, text
 from symgf.render.fitting.fit import Display, fit_equations
 from symgf.render.fitting.matrices import abridge
 from symgf.render.fitting.naming import Names
+from symgf.render.fitting.patterns import elide
 from symgf.render.output import write
 from symgf.render.page import Options
 
@@ -55,7 +56,7 @@ def test_nothing_runs_off_the_page(engine, paper, tmp_path, read_pdf):
 @pytest.mark.parametrize("formula", LONG[:5] + LONG[7:9])
 def test_lines_and_named_parts_add_up_to_the_formula(formula):
     def letters(latex):
-        return re.sub(r"\\(quad|times|left|right|displaystyle|,)|\[2.2ex\]|[\s()\[\]]", "", latex)
+        return re.sub(r"\\(quad|times|left|right|displaystyle|,)|\[2.7ex\]|[\s()\[\]]", "", latex)
 
     latex = to_latex(equals(ask("R0"), formula))
     displays = [block for block in fit_equations([Equation(latex)], 30, Names()) if isinstance(block, Display)]
@@ -80,3 +81,11 @@ def test_an_entry_that_breaks_the_pattern_is_listed(place):
     matrix[place] = sp.Symbol("w")
     _, (left_out,) = abridge(to_latex(matrix.as_immutable()))
     assert (place[0] + 1, place[1] + 1, "w") in left_out.hidden
+
+
+def test_only_a_run_that_steps_evenly_is_elided():
+    rows = [f"I_{{{k}}} = 0.5 I_{{{k - 1}}}" for k in range(2, 30)]
+    assert elide(["S", *rows, "R"]) == [0, 1, 2, None, 28, 29]
+    rows[12] = "I_{14} = 0.6 I_{13}"
+    assert elide(rows) == [0, 1, None, 11, 12, 13, 14, None, 27]
+    assert None not in elide([f"I_{{{k * k}}}" for k in range(30)])

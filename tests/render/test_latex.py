@@ -38,6 +38,7 @@ def test_names(name, latex):
         (-death + birth, r"\lambda - \mu"),
         (-z + 1, "1 - z"),
         (1 + n, "n + 1"),
+        (beta + p * birth + birth**2, r"\lambda^{2} + \lambda p + \beta"),
         (I * S * beta, r"\beta S I"),
         (1 - p + p * z, "1 - p + p z"),
         (

@@ -57,7 +57,7 @@ def test_an_audit_opens_with_one_page_of_findings(model, engine, tmp_path, read_
     first, *rest = read_pdf(report(model, tmp_path / "a.pdf", engine=engine, paper="letter", date="1 May"), "letter")
     assert all(words in first for words in ("Deaths&<b>50%</b>", "1May", "Rooterrors", "E2", "Whichresultsstand"))
     assert "E3" not in first
-    assert "Contents" in rest[0]
+    assert rest[0].startswith("Introduction")
 
 
 def test_the_counts(markdown):

@@ -48,13 +48,26 @@ class Order:
 
     def terms(self, total: Expr) -> list[Expr]:
         terms = list(total.args)
-        if self.role(total) in (Role.STATE, Role.UNKNOWN) and not any(term.is_Number for term in terms):
+        if (unknown := self._unknown_of_polynomial(total)) is not None:
+            terms.sort(key=lambda term: -_power_of(unknown, term))
+        elif self.role(total) in (Role.STATE, Role.UNKNOWN) and not any(term.is_Number for term in terms):
             terms.sort(key=self._flow_key)
         else:
             counted = any(_is_index(term.as_coeff_Mul()[1]) for term in terms)
             terms.sort(key=lambda term: self._term_key(term, counted))
         lead = next((place for place, term in enumerate(terms) if not is_negative(term)), 0)
         return [terms[lead], *terms[:lead], *terms[lead + 1 :]]
+
+    def _unknown_of_polynomial(self, total: Expr) -> Symbol | None:
+        """The x of a monic polynomial such as a characteristic equation's, which is written in falling powers."""
+        for term in total.args:
+            base, power = term.as_base_exp()
+            if base.is_Symbol and power.is_Integer and self.role(base) is Role.CONSTANT:
+                powers = [_power_of(base, other) for other in total.args]
+                is_plain = (power > 1 and len(powers) > 2) or (base.name == "x" and 1 not in total.args)
+                if is_plain and power == max(powers) and len(set(powers)) == len(powers):
+                    return base
+        return None
 
     def _role_of_name(self, name: Symbol) -> Role:
         if isinstance(name, Question):
@@ -146,6 +159,11 @@ def is_negative(term: Basic) -> bool:
         return False
     first = term.args[0] if term.is_Mul else term
     return is_negative(first) if first.is_Mul else bool(first.is_Number and first.is_extended_negative)
+
+
+def _power_of(name: Symbol, term: Expr) -> int:
+    powers = (factor.as_base_exp() for factor in Mul.make_args(term))
+    return sum(int(power) for base, power in powers if base == name and power.is_Integer)
 
 
 def _is_index(term: Expr) -> bool:

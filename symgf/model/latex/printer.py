@@ -125,7 +125,12 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
         return f"{sign}{top}/{number.q}" if self._in_script or self.inline else rf"{sign}\frac{{{top}}}{{{number.q}}}"
 
     def _print_Float(self, number: Expr) -> str:
-        return str(super()._print_Float(number)).replace(r"\cdot", r"\times").removesuffix(".0")
+        return (
+            str(super()._print_Float(number))
+            .replace(r".0 \cdot", r" \cdot")
+            .replace(r"\cdot", r"\times")
+            .removesuffix(".0")
+        )
 
     def _print_Exp1(self, _: Expr) -> str:
         return self.notation.first_free("e", r"\mathrm{e}")

@@ -9,6 +9,7 @@ from symgf.render.fitting.breaking import Broken, Line, break_display, break_inl
 from symgf.render.fitting.matrices import Abridged, abridge, open_out
 from symgf.render.fitting.measure import INLINE, measure
 from symgf.render.fitting.naming import Names
+from symgf.render.fitting.patterns import elide
 
 _NUMBER = 4.6  # ems that an equation's number takes
 _MOST_ENTRIES = 150
@@ -31,7 +32,12 @@ def fit_equations(equations: list[Equation], width: float, names: Names) -> Iter
     """Consecutive equations as displays, followed by what their named parts stand for."""
     limit = width - (_NUMBER if any(equation.numbered for equation in equations) else 0.5)
     main, notes = [], list[Paragraph]()
-    for equation in equations:
+    # An equation that is referred to breaks a run, so it stays.
+    for place in elide([equation.latex + equation.label for equation in equations]):
+        if place is None:
+            main.append((Equation("", numbered=False), Broken((Line("", r"\; \vdots"),), 0.01, 1)))
+            continue
+        equation = equations[place]
         latex, left_out = abridge(equation.latex)
         main.append((equation, break_display(latex, limit, names)))
         notes += map(_describe, left_out)

@@ -2,9 +2,9 @@
 
 import re
 from dataclasses import dataclass
-from itertools import pairwise
 
 from symgf.render.fitting.measure import Node, parse, source
+from symgf.render.fitting.patterns import steps_evenly
 
 _MOST_COLUMNS, _MOST_ROWS = 12, 20
 _FIRST, _LAST = 3, 2  # the rows and columns that are shown
@@ -45,7 +45,7 @@ def open_out(latex: str) -> str:
         if r"\frac" not in grid[2] or r"\begin" in grid[2]:
             return grid[0]
         rows = [" & ".join(map(full_size, row.split(" & "))) for row in grid[2].split(r" \\ ")]
-        return grid[1] + " " + r" \\[2.2ex] ".join(rows) + " " + grid[3]
+        return grid[1] + " " + r" \\[2.7ex] ".join(rows) + " " + grid[3]
 
     return re.sub(r"(\\begin\{(?:cases|pmatrix|array\}\{c+)\})(.*?)(\\end\{\w+\})", opened, latex)
 
@@ -81,12 +81,6 @@ def _corners(cells: list[list[str]]) -> tuple[str, Abridged]:
 def _is_regular(cells: list[list[str]]) -> bool:
     """Whether a reader who carries each row, column or diagonal on, stepping the subscripts, gets the whole matrix."""
     height, width = len(cells), len(cells[0])
-
-    def steps_evenly(line: list[str]) -> bool:
-        if len({re.sub(r"(?<=_\{)\d+", "", entry) for entry in line}) > 1:
-            return False
-        indices = [[int(number) for number in re.findall(r"(?<=_\{)\d+", entry)] for entry in line]
-        return all(len({b - a for a, b in pairwise(run)}) <= 1 for run in zip(*indices, strict=True))
 
     if min(height, width) == 1:
         return steps_evenly([entry for row in cells for entry in row][1:-1])

@@ -23,7 +23,7 @@ def convert_formulas(formulas: list[str], language: str, *arguments: str) -> lis
     """Convert LaTeX formulas in one run. They go in as pandoc's own tree, so nothing in them is read as markup."""
     blocks = []
     for latex in formulas:
-        blocks.append({"t": "Plain", "c": [{"t": "Math", "c": [{"t": "InlineMath"}, latex]}]})
+        blocks.append({"t": "Plain", "c": [{"t": "Math", "c": [{"t": "DisplayMath"}, latex]}]})
         blocks.append({"t": "RawBlock", "c": [language, _SEPARATOR]})
     tree = json.dumps({"pandoc-api-version": [1, 23], "meta": {}, "blocks": blocks})
     converted = run_pandoc(tree, "--from=json", f"--to={language}", "--wrap=none", *arguments).decode()

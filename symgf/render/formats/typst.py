@@ -40,7 +40,7 @@ class Typst(Markup):
 
     def convert(self, formulas: list[str]) -> list[str]:
         marked = [re.sub(_FULL_SIZE, r"\\operatorname{display}\\left(\1\\right)", latex) for latex in formulas]
-        return [_mend(formula.strip("$")) for formula in convert_formulas(marked, "typst")]
+        return [_mend(formula.strip("$ ")) for formula in convert_formulas(marked, "typst")]
 
     def link(self, target: Target, words: str) -> str:
         return f'#link(label("{target.anchor}"))[{words or self.escape(target.words)}];'

@@ -31,7 +31,9 @@ def assemble(
     is_alone = len(chapters) == 1 and not name
     title = title or ("" if is_alone else given.get("title", ""))
     heading = note(title) if title else chapters[0].section.title if is_alone else _heading(name)
-    blocks: list[Block] = [opening_page(chapters), PageBreak()] if audited else []
+    blocks: list[Block] = [opening_page(chapters)] if audited else []
+    if any(finding.verdict != "holds" for chapter in chapters for finding in chapter.findings):
+        blocks.append(PageBreak())
     if not is_alone and given.get("about", "").strip():
         blocks.append(Section(text("Introduction"), tuple(paragraphs(given["about"])), numbered=False))
     if missing:
@@ -42,6 +44,8 @@ def assemble(
         inner = chapters[0].section.blocks
         opening = [block for block in inner if not isinstance(block, Section)]
         sections = inner[len(opening) :]
+        if audited and opening:
+            opening = [Section(text("Introduction"), tuple(opening), numbered=False)]
         blocks += [*opening, *([Contents(1)] if len(sections) > 2 else []), *sections]
     else:
         blocks.append(Contents(2 if len(chapters) <= _FULL_CONTENTS else 1))

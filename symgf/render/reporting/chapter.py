@@ -30,7 +30,6 @@ from symgf.render.document import (
 )
 from symgf.render.reporting import description
 from symgf.render.reporting.claims import Finding, claim_box, is_cell, subject, summarise, unchecked_table
-from symgf.result import Result
 
 _CHECKS = {"proved": "exact, proved", "tested": "exact, tested"}
 
@@ -71,6 +70,8 @@ class _Writer:
         self._last = {step.key: step for step in steps}
         # Where a quantity is stated more than once, the last statement is the result.
         self._stated = {subject(e): (step, e) for step in steps for e in step.equations if subject(e) is not None}
+        claimed = {subject(verdict.printed[0]) for verdict in found if verdict.printed}
+        self._cited = self._stated.keys() & {*claimed, *(r.question for topic in topics for r in topic.results)}
         self._remarked: set[Prose] = set()
         self._pictures = _pictures(model)
         self._claims = self._place_claims()
@@ -108,8 +109,7 @@ class _Writer:
         for verdict in self._found:
             if not is_cell(verdict):
                 stated = self._stated.get(subject(verdict.printed[0])) if verdict.printed else None
-                same = stated[0] if stated and stated[0].key == verdict.key else None
-                step = same or self._last.get(verdict.key) or (stated[0] if stated else step)
+                step = stated[0] if stated else self._last.get(verdict.key, step)
                 placed.setdefault(step, []).append(verdict)
         return placed
 
@@ -126,16 +126,17 @@ class _Writer:
             for block in description.step_blocks(step, self._model):
                 if isinstance(block, Equation):
                     equation = next(equations)
-                    if self._stated.get(subject(equation)) == (step, equation):
+                    if subject(equation) in self._cited and self._stated[subject(equation)] == (step, equation):
                         block = replace(block, label=self._label(subject(equation)))
                 yield block
             if self._last[step.key] is step:
                 yield from (figure for key, figure in self._pictures if key == step.key)
             yield from map(self._box, self._claims.get(step, ()))
-        yield from self._remarks(topic.results)
+        yield from self._remarks(topic)
 
-    def _remarks(self, results: tuple[Result, ...]) -> Iterator[Block]:
+    def _remarks(self, topic: Topic) -> Iterator[Block]:
         """Why there is no formula, and the conditions of those that there are."""
+        results = topic.results
         reasons: dict[str, list[Basic]] = {}
         for result in results:
             if why := result.reason or result.no_closed_form:
@@ -147,7 +148,7 @@ class _Writer:
         remarks = [
             remark
             for remark in dict.fromkeys(remark for result in results for remark in result.remarks)
-            if remark not in self._remarked and not self._is_assumed(remark)
+            if remark not in self._remarked and not self._is_assumed(remark) and not _is_in(remark, topic.steps)
         ]
         self._remarked.update(remarks)
         if remarks:
@@ -170,7 +171,7 @@ class _Writer:
                 rows[result.question] = (
                     text(result.question, model=self._model),
                     text(Ref(label)) if label else (),
-                    text(method, f", error {result.error:.0e}" if result.error else ""),
+                    text(method, *((", error ", description.number(result.error, 1)) if result.error else ())),
                     text(description.number(value), model=self._model) if value is not None else (),
                 )
         if len(rows) < 2 and not any(row[3] for row in rows.values()):
@@ -194,6 +195,10 @@ class _Writer:
             yield Paragraph(text("This model's figures in the source's ", links, " are recomputed at the end."))
         if self._found.unchecked:
             yield unchecked_table(self._found.unchecked, self._model)
+
+
+def _is_in(remark: Prose, steps: tuple[Step, ...]) -> bool:
+    return any(str(remark).rstrip(".") in str(step.text) for step in steps)
 
 
 def _sentence(words: Text) -> Text:

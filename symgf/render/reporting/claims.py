@@ -112,7 +112,13 @@ def claim_box(verdict: Verdict, model: Model, scope: str, *, ours: str = "") -> 
         blocks.append(Paragraph(text(emphasis("Note."), " ", note(verdict.claim.note.strip(), model)), small=True))
     tag = text(MARKS[verdict.verdict], " ", strong(verdict.verdict.capitalize()), _origin(verdict, scope))
     heavy = verdict.verdict == "fails"
-    return Box(text("Claim ", verdict.ref), tuple(blocks), tag, heavy, claim_label(scope, verdict.ref))
+    return Box(
+        text("Claim: " if re.match(r"[^\W\d]{3,}", verdict.ref) else "Claim ", verdict.ref),
+        tuple(blocks),
+        tag,
+        heavy,
+        claim_label(scope, verdict.ref),
+    )
 
 
 def unchecked_table(claims: tuple[Claim, ...], model: Model) -> Table:

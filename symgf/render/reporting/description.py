@@ -1,7 +1,7 @@
 """A model as its author gave it: the story, the transitions, the start and the symbols. Handouts use these too."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 from sympy import Basic, Expr, Float, ImmutableMatrix, S, Symbol
@@ -15,8 +15,10 @@ from symgf.model.prose import listed
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
 from symgf.render.document import Block, Equation, Math, Paragraph, Table, Text, text
+from symgf.render.fitting.measure import measure
+from symgf.render.fitting.patterns import elide
 
-_MOST_ROWS = 250  # of one table; the rest of a large family would only repeat the pattern
+_MOST_ROWS = 250  # of one table
 
 
 def note(words: str, model: Model | None = None) -> Text:
@@ -54,10 +56,12 @@ def transitions_table(model: Model, *, label: str = "") -> Table:
             text(Math(transition_latex(transition, model))),
             text(transition.written, model=model),
         )
-        for number, transition in enumerate(model.transitions[:_MOST_ROWS], 1)
+        for number, transition in enumerate(model.transitions, 1)
     ]
-    caption = text("Transitions and their rates.", _cut(len(model.transitions)))
-    return Table((text("Event"), text("Change"), text("Rate")), tuple(rows), caption, label=label)
+    dots = (text(Math(r"\vdots")),) * 3
+    rows = [dots if place is None else rows[place] for place in elide([repr(row) for row in rows])]
+    caption = text("Transitions and their rates.", _cut(len(rows)))
+    return Table((text("Event"), text("Change"), text("Rate")), tuple(rows[:_MOST_ROWS]), caption, label=label)
 
 
 def setting(model: Model) -> Iterator[Block]:
@@ -75,19 +79,38 @@ def setting(model: Model) -> Iterator[Block]:
 
 def symbols_table(model: Model, *, label: str = "") -> Table | None:
     """Each name with its meaning and its value. None if the model gives neither."""
-    names = dict.fromkeys([*model.states, *model.parameters, *model.meaning, *model.values])
+    parameters = sorted(model.parameters, key=_family_order(model.parameters))
+    names = dict.fromkeys([*model.states, *parameters, *model.meaning, *model.values])
     rows = []
-    for name in list(names)[:_MOST_ROWS]:
-        meaning = note(model.meaning[name], model) if name in model.meaning else text(_role(name, model))
+    for name in names:
         known = model.values.get(name, model.definitions.get(name, name).xreplace(model.values))
         value = _value(known if name in model.values else known.evalf(6), model) if known.is_number else ()
-        rows.append((text(name, model=model), meaning, value))
-    if not model.meaning and not model.values:
+        if name in model.meaning or value:
+            meaning = note(model.meaning[name], model) if name in model.meaning else text(_role(name, model))
+            rows.append((text(name, model=model), meaning, value))
+    if not rows:
         return None
-    kept = 3 if model.values else 2
+    caption, rows = text("Symbols.", _cut(len(rows))), rows[:_MOST_ROWS]
+    if not model.meaning:
+        return _side_by_side([(name, value) for name, _, value in rows], caption, label)
+    kept = 3 if any(row[2] for row in rows) else 2
     header = (text("Symbol"), text("Meaning"), text("Value"))[:kept]
-    caption = text("Symbols.", _cut(len(names)))
     return Table(header, tuple(row[:kept] for row in rows), caption, "llr", label)
+
+
+def _family_order(names: tuple[Symbol, ...]) -> Callable[[Symbol], tuple[int, int, str]]:
+    """Names stay in their order, but for the members of a family, which go together and by their index."""
+    stems = list(dict.fromkeys(name.name.rstrip("0123456789") for name in names))
+    return lambda name: (stems.index(name.name.rstrip("0123456789")), len(name.name), name.name)
+
+
+def _side_by_side(values: list[tuple[Text, Text]], caption: Text, label: str) -> Table:
+    """Values without meanings make a narrow table, so a long one is folded into up to three."""
+    widest = max(measure(span.latex) for pair in values for cell in pair for span in cell if isinstance(span, Math))
+    folds = min(1 + len(values) // 7, 3 if widest < 5 else 2 if widest < 10 else 1)
+    height = -(-len(values) // folds)
+    rows = tuple(tuple(cell for pair in values[row::height] for cell in pair) for row in range(height))
+    return Table((text("Symbol"), text("Value")) * folds, rows, caption, "l" * 2 * folds, label)
 
 
 def number(value: Any, digits: int = 6) -> Basic:
@@ -106,7 +129,7 @@ def _value(value: Expr, model: Model) -> Text:
 
 
 def _cut(count: int) -> str:
-    return f" The first {_MOST_ROWS} of {count} are shown." if count > _MOST_ROWS else ""
+    return f" The first {_MOST_ROWS} of {count} rows are shown." if count > _MOST_ROWS else ""
 
 
 def _role(name: Symbol, model: Model) -> str:

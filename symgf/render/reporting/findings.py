@@ -59,7 +59,11 @@ def _root_errors(chapters: Sequence[Chapter], most: int) -> Iterator[Block]:
         for finding, chapter in roots[:most]
     )
     if rows:
-        yield Table(tuple(map(text, ("Claim", "Here in", "Passed on to", "Smallest repair"))), rows, align="llcl")
+        header = tuple(map(text, ("Claim", "Here in", "Passed on to", "Smallest repair")))
+        if len(chapters) == 1:
+            yield Table((header[0], *header[2:]), tuple((row[0], *row[2:]) for row in rows), align="lcl")
+        else:
+            yield Table(header, rows, align="llcl")
     if rest := [finding for finding, _ in roots[most:]]:
         named = [finding for finding in rest if not finding.cell][:40]
         others = [text(Ref(finding.label, finding.ref)) for finding in named]
