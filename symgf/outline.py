@@ -47,13 +47,13 @@ def outline(model: Model) -> tuple[Section, ...]:
     writer = _Writer(derivation_of(model))
     linear = is_linear(model)
     stochastic = not (model.deterministic_only or model.odes or model.age)
-    parts: list[Iterable[Section]] = []
+    parts: list[Iterator[Section]] = []  # lazy, because a step goes to the first section that reaches it
     if model.infected or not linear or not stochastic:
         parts.append(writer.deterministic())
     if stochastic and (linear or len(model.states) <= _FEW - bool(model.infected)):
         parts.insert(0 if linear or not model.infected else 1, writer.stochastic(linear=linear))
     if stochastic and model.infected and not linear:
-        parts.append([writer.section("outbreak", "The chance of a major outbreak", writer.exact(ask("outbreak")))])
+        parts.append(writer.outbreak())
     parts.append(writer.requested())
     return tuple(section for part in parts for section in part if section.steps or section.results)
 
@@ -188,6 +188,9 @@ class _Writer:
             yield self.section("endemic", "Equilibria", self.exact(ask("equilibria")))
         if len(model.states) <= _MOST_TRAJECTORIES and not model.age:
             yield self.section("trajectory", "Trajectories", self.exact(*(ask("trajectory", x) for x in model.states)))
+
+    def outbreak(self) -> Iterator[Section]:
+        yield self.section("outbreak", "The chance of a major outbreak", self.exact(ask("outbreak")))
 
     def requested(self) -> Iterator[Section]:
         """The questions of the file's `show` key. `by` and a method's name may follow each."""

@@ -7,6 +7,7 @@ import pytest
 from symgf.cli import main
 
 MODEL = 'transitions = "-> E; alpha\\n E -> ; mu*E"\n[initial]\nE = 0\n[values]\nalpha = 2\nmu = 1\nt = 1\n'
+MODEL += '[define]\nnu = "2*mu"\n'
 
 
 @pytest.fixture
@@ -66,7 +67,7 @@ def test_over_includes_its_end(run):
         (["eval", "m.toml", "mean(E)", "--set", "alpah=1"], "alpha"),
         (["eval", "m.toml", "mean(E)", "--set", "alpha=0,5"], "comma"),
         (["eval", "m.toml", "mean(E)", "--set", "2*mu=1"], "no parameter"),
-        (["eval", "sir", "R0()", "--set", "N=1"], "abbreviation"),
+        (["eval", "m.toml", "mean(E)", "--set", "nu=1"], "abbreviation"),
         (["eval", "m.toml", "mean(E)", "--over", "t=5:0:1"], "towards the end"),
         (["eval", "m.toml", "mean(E)", "--over", "t=0:1:0,5"], "comma"),
         (["eval", "m.toml", "mean(E)", "--over", "t=0:z:1"], "not a real number"),
