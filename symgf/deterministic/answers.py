@@ -6,12 +6,12 @@ from typing import Any
 
 from symgf.algebra.solution import Solution
 from symgf.deterministic.disease_free import disease_free
-from symgf.deterministic.linearisation import jacobian_at
+from symgf.deterministic.linearisation import jacobian_at, provisos
 from symgf.deterministic.mean_field import frozen, mean_field_steps
 from symgf.model.model import Model
 from symgf.model.steps import Step
 
-__all__ = ["age_steps", "disease_free", "frozen", "jacobian_at", "mean_field_steps"]
+__all__ = ["age_steps", "disease_free", "frozen", "jacobian_at", "mean_field_steps", "provisos"]
 
 
 def _answer(module: str, name: str) -> Callable[..., Solution]:
@@ -36,9 +36,9 @@ ngm = _answer("reproduction", "ngm")
 R0 = _answer("reproduction", "R0")
 growth_rate = _answer("growth", "growth_rate")
 doubling_time = _answer("growth", "doubling_time")
-endemic = _answer("equilibria", "endemic")
+endemic = _answer("endemic", "endemic")
 equilibria = _answer("equilibria", "equilibria")
-stability = _answer("equilibria", "stability")
+stability = _answer("endemic", "stability")
 bifurcation = _answer("bifurcation", "bifurcation")
 final_size = _answer("final_size", "final_size")
 critical = _answer("control", "critical")

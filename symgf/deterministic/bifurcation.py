@@ -14,6 +14,7 @@ from symgf.algebra.rational import coefficients, solve_linear
 from symgf.algebra.solution import Certificate, Solution
 from symgf.algebra.zero import certify
 from symgf.deterministic.balance import balance
+from symgf.deterministic.conservation import tallies
 from symgf.deterministic.derivatives import emptied, gradient, jacobian_matrix
 from symgf.deterministic.forms import factored, open_conditions, some, written_size
 from symgf.deterministic.linearisation import linearise, makes_new_infections
@@ -67,7 +68,8 @@ def centre_coefficient(
     """a, the right and left null vectors, the states that they run over, and residuals that vanish if R0 = 1."""
     linear = linearise(model)
     at, domain = linear.at, linear.domain
-    if at.residuals or linear.trapped or any(size.rate is not None for size in at.sizes.values()):
+    trapped = {model.infected[i] for i in linear.trapped} - set(tallies(field, model.states))
+    if at.residuals or trapped or any(size.rate is not None for size in at.sizes.values()):
         raise NoAnswer(
             "the disease-free state is not an equilibrium that the infected leave, so nothing branches from it"
         )

@@ -56,8 +56,8 @@ class DiseaseFree:
         cases = size.limit.args if isinstance(size.limit, Piecewise) else [(size.limit, S.true)]
         return Piecewise(*((substitute(value, {moving[0]: end}, self.domain), when) for end, when in cases))
 
-    def fix_sizes(self, entries: list[Expr]) -> tuple[dict[Symbol, Expr], list[Prose]]:
-        """Values for the sizes on which a linearisation depends. Fails if one of them has none."""
+    def fix_sizes(self, entries: list[Expr]) -> tuple[dict[Symbol, Expr], list[Basic]]:
+        """Values for the sizes on which a linearisation depends, and what they need. Fails if one has none."""
         fixed, said = {}, []
         for name, size in self.sizes.items():
             if not any(name in entry.free_symbols for entry in entries):
@@ -67,7 +67,7 @@ class DiseaseFree:
                 fixed[name] = S.Zero
             elif size.level is not None and given is not None and number(size.rate, given) == 0:
                 fixed[name] = size.level
-                said.append(prose("At the given values {}, so the population keeps its size.", equals(size.rate, 0)))
+                said.append(equals(size.rate, 0))
             else:
                 raise NoAnswer(
                     f"without infection the number in {some(size.states)} does not settle, and the spread of infection "

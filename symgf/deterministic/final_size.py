@@ -77,7 +77,7 @@ def _force(model: Model, start: Mapping[Symbol, Expr]) -> tuple[Symbol, dict[Sym
     field, linear = vector_field(model), linearise(model)
     exposed = [s for s in closed_population(model).untouched if s in population(model).susceptible]
     cycles = threshold(model).cycles
-    if len(exposed) != 1 or len(cycles) != 1 or len(cycles[0].rows) != 1 or cycles[0].period != 1:
+    if len(exposed) != 1 or len(cycles) != 1 or len(cycles[0].rows) > 1 or cycles[0].period != 1:
         raise refusal
     (susceptible,) = exposed
     order = sorted(model.states, key=lambda state: state == susceptible or state in model.infected)

@@ -2,7 +2,8 @@
 
 from collections.abc import Iterable, Mapping
 
-from sympy import Add, Basic, Expr, Mul, S, Symbol, count_ops
+from sympy import Add, Basic, Expr, Gt, Mul, S, Symbol, count_ops
+from sympy.core.function import AppliedUndef
 
 from symgf.algebra.domain import Domain
 from symgf.algebra.rational import factor
@@ -45,6 +46,19 @@ def factored(expr: Expr) -> Expr:
     return Mul(sign, *parts)
 
 
+def oriented(expr: Expr, region: Domain) -> Expr:
+    """A product with each difference turned the way in which it is positive somewhere in the region."""
+    if expr.has(AppliedUndef) or not (points := region.points(expr.free_symbols, 1)):
+        return expr
+    turned, sign = [], 1
+    for part in Mul.make_args(expr):
+        base, power = part.as_base_exp()
+        if (base.is_Add or base.is_Number) and power.is_Integer and base.xreplace(points[0]).is_negative:
+            part, sign = (-base) ** power, -sign if power.is_odd else sign
+        turned.append(part)
+    return Mul(*turned) if sign == 1 else expr
+
+
 def _nested(total: Expr) -> Expr:
     """Write `a*x + a*y + b` as `a*(x + y) + b`, and `a*b - c*d - c*e` as `a*b - c*(d + e)`, where that is shorter."""
     terms = Add.make_args(total)
@@ -54,10 +68,11 @@ def _nested(total: Expr) -> Expr:
     gains = Add(*(term for term in terms if not term.could_extract_minus_sign()))
     if gains != 0 and gains != total:
         forms.append(Add(factored(gains), Mul(-1, *Mul.make_args(factored(gains - total)))))
-    counts = {s: sum(s in Mul.make_args(term) for term in terms) for s in sorted(total.free_symbols, key=str)}
+    bases = {term: {part.as_base_exp()[0] for part in Mul.make_args(term)} for term in terms}
+    counts = {s: sum(s in bases[term] for term in terms) for s in sorted(total.free_symbols, key=str)}
     common = max(counts, key=counts.__getitem__, default=None)
     if common is not None and 1 < counts[common] < len(terms):
-        part = Add(*(term for term in terms if common in Mul.make_args(term)))
+        part = Add(*(term for term in terms if common in bases[term]))
         forms.append(factored(part) + factored(total - part))
     return shortest(*forms)
 
@@ -116,14 +131,13 @@ def undecided_part(expr: Expr, domain: Domain) -> Expr:
         base, power = part.as_base_exp()
         if power.is_Integer:
             part = base if power.is_odd else S.One
-        sign = domain.sign(part)
+        sign = domain.sign(part, generic=True)
         kept.append(part if sign is None else sign)
     return Mul(*kept)
 
 
 def positive(expr: Expr) -> Basic:
     """`expr > 0`, with the negative terms of a sum moved to the right."""
-    from sympy import Gt
 
     losses = Add(*(term for term in Add.make_args(expr) if term.could_extract_minus_sign())) if expr.is_Add else S.Zero
     return Gt(expr - losses, -losses, evaluate=False)

@@ -12,6 +12,7 @@ from itertools import combinations
 from sympy import Add, Basic, Dummy, Expr, ImmutableMatrix, Max, Mul, Rational, S, Symbol, sqrt
 
 from symgf.algebra.budget import budget
+from symgf.algebra.domain import Domain
 from symgf.algebra.rational import is_identically_zero
 from symgf.algebra.solution import Certificate, Solution, weakest
 from symgf.deterministic.forms import Names, factored, shortest, some, written_size
@@ -176,7 +177,9 @@ class _Builder:
             )
             self.steps.append(Step("R0", prose(text, some(self.infected[i] for i in types), len(classes))))
         root = self._dominant(rows, [self.infected[i] for i in types])
-        return Cycle(states, None if root is None else _root(root, len(classes)), len(classes), rows)
+        return Cycle(
+            states, None if root is None else _root(root, len(classes), self.linear.domain), len(classes), rows
+        )
 
     def _explain(self, a: int, b: int, *, named: bool = False) -> Expr:
         """Entry (a, b) of the matrix, after a step that accounts for each of its routes."""
@@ -266,11 +269,15 @@ class _Builder:
         return roots[0] if roots else None
 
 
-def _root(expr: Expr, order: int) -> Expr:
+def _root(expr: Expr, order: int, domain: Domain) -> Expr:
     if order == 1:
         return expr
     if expr.is_Add and written_size(expr, {}) < 200:
         expr = shortest(expr, factored(expr))
+    top, bottom = expr.as_numer_denom() if expr.is_Mul else (expr, S.One)
+    powers = [part.as_base_exp() for part in Mul.make_args(bottom)]
+    if all(power % order == 0 and domain.sign(base) == 1 for base, power in powers):
+        return top ** Rational(1, order) / Mul(*(base ** (power / order) for base, power in powers))
     return expr ** Rational(1, order)
 
 

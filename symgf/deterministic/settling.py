@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from sympy import Add, Basic, Dummy, Eq, Expr, ImmutableMatrix, S, Symbol, eye, solve
+from sympy import Add, Basic, Dummy, Eq, Expr, ImmutableMatrix, S, Symbol, expand_log, eye, solve
 
 from symgf.algebra.budget import attempt
 from symgf.algebra.domain import domain_of
@@ -210,7 +210,7 @@ class _Settler:
                 raise NoAnswer(f"without infection, the equilibrium of {some(states)} has no closed form") from None
             x = Dummy(positive=True)
             roots = attempt(1, solve, self.domain.dress(sides[states[0]].xreplace({states[0]: x})), x) or []
-            found = [{states[0]: self.domain.undress(root)} for root in roots]
+            found = [{states[0]: self.domain.undress(expand_log(root))} for root in roots]
             if is_identically_zero(emptied(sides[states[0]], states, self.domain)):
                 found.append({states[0]: S.Zero})
         return [solution for solution in found if len(solution) == len(states)]

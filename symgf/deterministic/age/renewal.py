@@ -18,7 +18,7 @@ from symgf.deterministic.age.characteristics import first_density
 from symgf.deterministic.age.cohort import follow, integral_over_age, separated, with_survival
 from symgf.deterministic.age.equations import age_system, equation_steps, over_all_ages, structure
 from symgf.deterministic.derivatives import emptied
-from symgf.deterministic.equilibria import endemic, endemic_state
+from symgf.deterministic.endemic import endemic, endemic_state
 from symgf.deterministic.forms import Names
 from symgf.deterministic.mean_field import depends_on_time, mean_field_steps, terms_by_shape
 from symgf.deterministic.sampling import given_point

@@ -1,4 +1,4 @@
-"""Two states whose rates scale with the population. One share then obeys an equation of its own, and gives the total."""
+"""Two states whose rates scale with the population: one share obeys an equation of its own, and gives the total."""
 
 from sympy import Dummy, Expr, S, Symbol, exp
 
@@ -25,7 +25,7 @@ class Homogeneous:
         share = Dummy()
         _, _, side, growth = self._shares(problem, share)
         terms = quadratic(growth, share)
-        return quadratic(side, share) is not None and terms is not None and terms[2] == 0
+        return growth != 0 and quadratic(side, share) is not None and terms is not None and terms[2] == 0
 
     def _shares(self, problem: Problem, share: Symbol) -> tuple[Symbol, Symbol, Expr, Expr]:
         """The two states, the equation for the second one's share, and the growth rate of their sum."""
@@ -39,9 +39,9 @@ class Homogeneous:
         names, domain = Names(problem.model), problem.domain
         share, total = names.symbol(("phi", "psi", "chi")), Dummy()
         x, y, side, growth = self._shares(problem, share)
-        first = problem.start[x] + problem.start[y]
+        first = neat(problem.start[x] + problem.start[y])
         free, slope, _ = quadratic(growth, share) or ()
-        seed = names.give(("Delta", "delta", "xi"), "", problem.start[y] / first)
+        seed = names.give(("Delta", "delta", "xi"), "", neat(problem.start[y] / first))
         free = names.give(("g", "omega", "nu"), "", free)
         toll = names.give(("theta", "eta", "zeta"), "", neat(-slope))
         text = prose(

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sympy import Expr, Gt, Piecewise, S, Symbol, exp, sqrt
+from sympy import Add, Expr, Gt, Piecewise, S, Symbol, exp, sqrt
 
 from symgf.algebra.domain import Domain
 from symgf.algebra.linear import solve_system
@@ -10,7 +10,7 @@ from symgf.algebra.rational import coefficients
 from symgf.algebra.solution import Certificate, Solution, weakest
 from symgf.algebra.zero import certify
 from symgf.deterministic.elimination import solve_rational
-from symgf.deterministic.forms import Names, factored, neat, positive, shortest, undecided_part
+from symgf.deterministic.forms import Names, factored, neat, oriented, positive, shortest, undecided_part
 from symgf.deterministic.paths.problem import Problem
 from symgf.errors import NoAnswer
 from symgf.model.parts import TIME
@@ -47,7 +47,8 @@ class Curve:
             raise NoAnswer("the limit depends on which side of an unstable equilibrium the start lies")
         if rest != 0 or rate == 0:
             return rest, ()
-        ending = domain.cases((factored(rate / crowding), positive(undecided_part(rate, domain))), (S.Zero, True))
+        grows = positive(undecided_part(rate, domain))
+        ending = domain.cases((oriented(factored(rate / crowding), domain.assuming(grows)), grows), (S.Zero, True))
         return ending, () if domain.sign(gap) == 1 else (prose("The start has {}.", Gt(gap, 0)),)
 
 
@@ -74,11 +75,9 @@ def logistic_curve(side: Expr, x: Symbol, start: Expr, names: Names, domain: Dom
         else:
             raise NoAnswer("the equation may have no real equilibrium; `assume` can settle that")
     rest = names.give(("c", "q", "chi"), "", rest) if rest != 0 else rest
-    if rate.has(S.NegativeOne) and rate.as_independent(*names)[0] == -1:
-        short_rate = rate
-    else:
-        short_rate = names.give(("r", "a", "rho"), "", rate) if not (-rate).is_Atom else rate
-    crowding = names.give(("b", "k", "kappa"), "", neat(-minus_b))
+    short_rate = names.give(("r", "a", "rho"), "", rate) if rate.has(Add) else rate
+    crowding = neat(-minus_b)
+    crowding = names.give(("b", "k", "kappa"), "", crowding) if crowding.has(Add) else crowding
     y = x - rest
     text = prose("This is a logistic equation{}.", prose(" in {}", y) if rest != 0 else "")
     steps = (Step("trajectory", text, (equals(ask("ode", x), short_rate * y - crowding * y**2), *names.equations)),)
@@ -136,4 +135,4 @@ def put(quantity: Expr, x: Symbol, end: Expr) -> Expr:
     values = [(quantity.xreplace({x: value}), when) for value, when in cases]
     if any(value.has(S.NaN, S.ComplexInfinity) for value, _ in values):
         raise NoAnswer("the expression is 0/0 in the limit")
-    return Piecewise(*((shortest(factored(value), value), when) for value, when in values))
+    return Piecewise(*((shortest(value, factored(value)), when) for value, when in values))

@@ -22,7 +22,7 @@ from symgf.numeric.schedule import dates, during, stretches
 
 Function = Callable[[float, Any], Any]
 FINE, ROUGH = 2.5e-13, 1e-11
-_FLOOR, _CEILING = 1e-280, 1e150
+_FLOOR, _EXTINCT, _CEILING = 1e-280, 1e-150, 1e150
 _MOST_STEPS = 400_000
 
 
@@ -142,45 +142,45 @@ class System:
 
     def limit(self, quantity: Function, rtol: float) -> tuple[Array, Array]:
         """Where some quantities end, and their last change. Fails if they oscillate, or drift too slowly to tell."""
-        self.steps_left = _MOST_STEPS // 2
-        y = self.start
-        pace = np.nan_to_num(np.abs(self.function()(0.0, y))).max(initial=0) / self.scale
+        self.steps_left, unsettled = (
+            _MOST_STEPS // 5,
+            NoAnswer("the solution oscillates, or settles too slowly to follow"),
+        )
+        pace = np.nan_to_num(np.abs(self.function()(0.0, self.start))).max(initial=0) / self.scale
         time = max([min(1 / pace, 1.0) if pace else 1.0, *(1.01 * date for date in dates(self.sides))])
-        y = self.advance(y, 0.0, [time], rtol, 1e-24 * self.scale)[0]
+        y = self.advance(self.start, 0.0, [time], rtol, 1e-30 * self.scale)[0]
         peak, seen, calm = np.maximum(np.abs(y), np.abs(self.start)), [np.array(quantity(time, y), float)], 0
         for _ in range(160):
             try:
-                later = self.advance(y, time, [1.3 * time], rtol, _FLOOR)[0]
+                later = self.advance(y, time, [1.3 * time], rtol, _EXTINCT)[0]
             except Escape:
                 break
             except NoAnswer:
-                raise NoAnswer("the solution does not settle: it oscillates, or drifts too slowly to follow") from None
+                raise unsettled from None
+            later = np.where(np.abs(later) < 1e3 * _EXTINCT, 0.0, later)
+            if np.abs(later).max(initial=0) < 1e30 * _EXTINCT:  # beyond this, ratios lose their digits
+                break
             time, peak = 1.3 * time, np.maximum(peak, np.abs(later))
             seen.append(np.array(quantity(time, later), float))
-            still = np.abs(later - y) <= 100 * rtol * np.abs(later)
-            gone = (np.abs(later) <= 1e-14 * peak) & (np.abs(later) <= np.abs(y)) | (np.abs(later) < 1e10 * _FLOOR)
-            calm, y = calm + 1 if (still | gone).all() and self._at_rest(time, later, still & ~gone) else 0, later
-            if np.abs(y).max(initial=0) < 1e40 * _FLOOR:
-                seen = seen[:-1] or seen
-                break
+            gone = np.abs(later) <= np.minimum(1e-14 * peak, np.abs(y))
+            calm, y = calm + 1 if (gone | self._at_rest(time, y, later, rtol)).all() else 0, later
             if calm >= 3 and not np.isnan(_ending(seen, rtol)[0]).any():
                 break
         values, changes = _ending(seen, rtol)
         if np.isnan(values).any():
-            raise NoAnswer("the solution does not settle: it oscillates, or drifts too slowly to follow")
+            raise unsettled
         return values, changes
 
-    def _at_rest(self, time: float, y: Array, still: Array) -> bool:
-        """A slow process looks still over a short time, so its rate must also be lost in the rounding of the others."""
+    def _at_rest(self, time: float, before: Array, y: Array, rtol: float) -> Array:
+        """A slow process looks still for a time, so a state's rate must also be fading, or be lost in rounding."""
+        still: Array = np.abs(y - before) <= 100 * rtol * np.abs(y)
+        if not still.any():
+            return still
         function = self.function(time, time)
-        drift = np.abs(function(time, y))
-        turnover = (
-            sum(
-                np.abs(np.subtract(function(time, y * (1 + 1e-6 * unit)), function(time, y))) for unit in np.eye(len(y))
-            )
-            * 1e6
-        )
-        return bool((drift <= 1e-7 * turnover)[still].all() or time > 1e12)
+        drift = np.array(function(time, y), float)
+        turnover = 1e6 * sum(np.abs(function(time, y * (1 + 1e-6 * unit)) - drift) for unit in np.eye(len(y)))
+        still &= np.abs(drift) <= np.maximum(1e-9 * turnover, 0.9 * np.abs(function(time / 1.3, before)))
+        return still
 
 
 def _ending(seen: list[Array], rtol: float) -> tuple[Array, Array]:
@@ -195,4 +195,4 @@ def _ending(seen: list[Array], rtol: float) -> tuple[Array, Array]:
         values = np.where(
             np.isnan(values) & fading, 0.0, np.where(np.isnan(values) & rising, np.sign(last) * np.inf, values)
         )
-    return values, np.where(np.isinf(values), 0.0, np.where(values == 0, sizes[-1], change))
+    return values, np.where(np.isinf(values), 0.0, np.where(values == 0, sizes[-1], change + rtol * sizes[-1]))

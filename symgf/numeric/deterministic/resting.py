@@ -13,7 +13,8 @@ from symgf.algebra.solution import Estimate
 from symgf.deterministic.balance import Balance, balance, branches, count_limit, starting_state
 from symgf.deterministic.derivatives import jacobian_matrix
 from symgf.deterministic.elimination import Branch
-from symgf.deterministic.equilibria import is_endemic, wants_shares
+from symgf.deterministic.endemic import is_endemic, wants_shares
+from symgf.deterministic.equilibria import row_order
 from symgf.deterministic.forms import some
 from symgf.deterministic.sampling import numbers
 from symgf.deterministic.stability import numeric_verdict
@@ -69,7 +70,7 @@ def _all(model: Model, shares: bool, endemic_only: bool) -> tuple[list[Found], P
         if leading is not None and abs(leading.real) < 1e-13 * np.abs(matrix).max():
             leading = complex(0, leading.imag)
         found.append(Found(point, leading, error))
-    found.sort(key=lambda one: (sum(one.point.get(s, 0) for s in model.infected), sum(one.point.values())))
+    found.sort(key=lambda one: (row_order(model, one.point), -sum(one.point.get(s, 0) for s in model.infected)))
     return found, how
 
 

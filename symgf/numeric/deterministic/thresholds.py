@@ -55,6 +55,7 @@ def _with_dfe(model: Model, values: Values) -> tuple[Model, tuple[Prose, ...] | 
         empty = [s for s in constant.states if s not in start and constant.dfe.get(s, 0) == 0]
         sides = {s: emptied(side, empty, domain).xreplace(constant.dfe) for s, side in field.items()}
         if any(sides[state] != 0 for state in constant.infected):
+            disease_free(model)  # says the same in symbols
             raise
         system = System({state: sides[state] for state in start}, start)
         ends = system.limit(compiled(system.states, system.states), 4 * FINE)[0]
@@ -142,13 +143,14 @@ def _next_generation(f: Sparse, v: Sparse, size: int) -> Array:
 def ngm(model: Model, *, values: Values) -> Estimate:
     linear, f, v, conditions, slack = numeric_matrices(model, values)
     size = len(linear.infected)
+    v = combine((S.One, v), (S.One, {(i, i): S.One for i in linear.trapped if all(i != j for _, j in (*f, *v))}))
     matrix = _next_generation(f, v, size)
     return _matrix(matrix, linear, conditions, slack + 1e-16 * float(np.linalg.cond(_array(v, size))))
 
 
 def spectral_radius(linear: Linearisation, f: Sparse, v: Sparse) -> float:
     size = len(linear.infected)
-    if not is_m_matrix(v := without_traps(linear, v), size) or min(f.values(), default=0) < 0:
+    if linear.breaches or not is_m_matrix(v := without_traps(linear, v), size) or min(f.values(), default=0) < 0:
         fault = linear.breaches[0] if linear.breaches else "V is not a non-singular M-matrix."
         raise NoAnswer(f"the next-generation method does not apply. {fault} Ask for growth_rate() instead")
     radius = float(np.abs(np.linalg.eigvals(_next_generation(f, v, size))).max())
