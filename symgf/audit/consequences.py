@@ -21,6 +21,7 @@ from symgf.audit.region import Point
 from symgf.audit.rewired import linearised, printed_odes, rewired
 from symgf.audit.unknowns import States, expectation, indices_of, is_point_probability, linear_form, states_of
 from symgf.errors import NoAnswer
+from symgf.model.memo import per_model
 from symgf.model.question import Question, ask, equals, questions_in
 from symgf.solvers import STOCHASTIC
 from symgf.stochastic.pde import initial_pgf
@@ -34,6 +35,7 @@ Context = tuple[tuple[Symbol, Expr], ...]  # the `name=value` pairs that a premi
 _MOMENTS = ("mean", "var", "sd", "cov")
 _MOST_MOMENTS = 15
 _DIGITS = 80
+_solve_once = per_model(solve_given_pde)
 
 
 class Consequences:
@@ -105,7 +107,7 @@ class Consequences:
                 continue
             variables = model.pgf_variables(whole)
             if known not in sources:
-                found = solve_given_pde(model, whole, self.answers.operators.rate(ask("pgf", *whole))).expr
+                found = _solve_once(model, whole, self.answers.operators.rate(ask("pgf", *whole))).expr
             elif known.kind == "pgf":
                 found = self._stated(known.bare, context)
             elif len(whole) == 1 and (n := indices_of(known)[0]).is_Symbol:

@@ -19,7 +19,7 @@ Change = tuple[Kind, Basic, str, tuple[Basic, ...]]  # the new node, then the wo
 _REPLACE = "replace {} by {}"
 _OPPOSITE = {"<": ">", ">": "<", "<=": ">=", ">=": "<="}
 _LOOSER = {"<": "<=", ">": ">="}
-_CONTEXT_SIZE = 24  # a longer formula is no help in finding the place
+_CONTEXT_SIZE = 40  # a longer formula is no help in finding the place
 
 
 @dataclass(frozen=True)
@@ -37,28 +37,33 @@ class Edit:
         """The relation after the edit, in the printed order."""
         result = self.relation
         for path, new in self.changes:
-            result = _replaced(result, path, new)
+            result = replaced(result, path, new)
         return result
 
     @property
     def words(self) -> Prose:
         """What to do, and where."""
         action = prose(self.template, *self.fillings)
-        if len(self.changes) > 1:
-            return action + prose(" throughout")
         path = self.changes[0][0]
-        named = self.fillings[-1] if self.template.endswith(("of {}", "from {}", "to {}", "in {}")) else None
-        subject = named if named is not None else self.fillings[0] if self.fillings else None
-        repeated = sum(node == subject for _, node in nodes(self.relation)) > 1
-        if subject is not None and (repeated or subject.is_Number):
-            for depth in range(len(path) - 1, 0, -1):
-                context = node_at(self.relation, path[:depth])
-                if _size(context) > _CONTEXT_SIZE:
-                    break
-                if context != subject and sum(node == context for _, node in nodes(self.relation)) == 1:
-                    return action + prose(" in {}", context)
-            return action + prose(" (occurrence {} of {})", *self._occurrence(subject)) if repeated else action
-        return action
+        subject = self.fillings[-1 if self.template.startswith(("add", "subtract")) else 0] if self.fillings else None
+        copies = self._copies(subject)
+        if subject is None or self.template.startswith("interchange") or (len(self.changes) >= copies > 1):
+            return action + prose(" throughout" if len(self.changes) > 1 else "")
+        if copies <= 1 and not subject.is_Number:
+            return action
+        # Name the smallest bracket or term that holds the changed places and no other.
+        for depth in range(len(path), 0, -1):
+            context = node_at(self.relation, path[:depth])
+            if _size(context) > _CONTEXT_SIZE:
+                break
+            if context != subject and self._copies(context) == len(self.changes):
+                return action + prose(" in {}" if len(self.changes) == 1 else " in each {}", context)
+        if len(self.changes) > 1:
+            return action + prose(" at {} of its {} places", len(self.changes), copies)
+        return action + prose(" (occurrence {} of {})", *self._occurrence(subject)) if copies > 1 else action
+
+    def _copies(self, subject: Basic) -> int:
+        return sum(node == subject for _, node in nodes(self.relation))
 
     def _occurrence(self, subject: Basic) -> tuple[int, int]:
         paths = [path for path, node in nodes(self.relation) if node == subject]
@@ -79,6 +84,7 @@ def edits(relation: Basic, names: Sequence[Symbol] = ()) -> Iterator[Edit]:
     pool = list(dict.fromkeys([*(node for node in places if _is_name(node)), *names]))
     # Inner nodes first, and the right side before the left: that is where a result's slips are.
     order = sorted(places, key=lambda node: (_size(node), -places[node][-1][0]))
+    groups = {node: _groups(relation, node, paths) for node, paths in places.items()}
     yield from _relation_edits(relation)
     for rule in (
         _signs,
@@ -92,16 +98,22 @@ def edits(relation: Basic, names: Sequence[Symbol] = ()) -> Iterator[Edit]:
         _missing_terms,
     ):
         for node in order:
-            paths = sorted(places[node], key=lambda path: -path[0])
             for kind, new, template, fillings in rule(node, pool):
-                for chosen in [*([path] for path in paths), *([paths] if len(paths) > 1 else [])]:
-                    if len(chosen) > 1 and node.is_Number:
-                        continue
-                    if rule in (_missing_factors, _missing_terms) and _is_covered(relation, chosen[0], rule):
-                        continue
-                    yield Edit(kind, relation, tuple((path, new) for path in chosen), template, fillings)
+                for chosen in groups[node]:
+                    if rule not in (_missing_factors, _missing_terms) or not _is_covered(relation, chosen[0], rule):
+                        yield Edit(kind, relation, tuple((path, new) for path in chosen), template, fillings)
         if rule is _symbols:
             yield from _interchanges(relation, places)
+
+
+def _groups(relation: Basic, node: Basic, paths: list[Path]) -> list[tuple[Path, ...]]:
+    """Where one slip may show: at one place, in each copy of a bracket, or everywhere."""
+    copies: dict[tuple[Basic, int], list[Path]] = defaultdict(list)
+    for path in paths:
+        for depth in range(1, min(len(path), 4)):
+            copies[node_at(relation, path[:-depth]), hash(path[-depth:])].append(path)
+    alone = [(path,) for path in sorted(paths, key=lambda path: -path[0])]
+    return list(dict.fromkeys([*alone, *map(tuple, copies.values()), *([] if node.is_Number else [tuple(paths)])]))
 
 
 def parts_of(node: Basic) -> tuple[Basic, ...]:
@@ -134,11 +146,11 @@ def with_parts(node: Basic, parts: Sequence[Basic]) -> Basic:
     return node.func(*parts)
 
 
-def _replaced(node: Basic, path: Path, new: Basic) -> Basic:
+def replaced(node: Basic, path: Path, new: Basic) -> Basic:
     if not path:
         return new
     parts = list(parts_of(node))
-    parts[path[0]] = _replaced(parts[path[0]], path[1:], new)
+    parts[path[0]] = replaced(parts[path[0]], path[1:], new)
     return with_parts(node, parts)
 
 
@@ -213,7 +225,7 @@ def _signs(node: Basic, pool: Sequence[Symbol]) -> Iterator[Change]:
     if node.is_Add:
         for index, term in enumerate(node.args):
             new = Add(*node.args[:index], _negated(term), *node.args[index + 1 :], evaluate=False)
-            if _size(node) <= _CONTEXT_SIZE:
+            if _size(node) <= _CONTEXT_SIZE / 3:
                 yield "sign", new, _REPLACE, (node, new)
             else:
                 yield "sign", new, "change the sign before {}", (_negated(term) if _is_negative(term) else term,)

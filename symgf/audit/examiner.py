@@ -92,6 +92,8 @@ class Examiner:
             as_operator = self._as_operator(statement) if mode == "solution" else None
             if as_operator and (as_operator.holds or self._is_operator_equation(statement, as_operator)):
                 return as_operator
+            if as_operator and self.given.rates and not self.given.answers and self._is_equation(statement):
+                return as_operator
             try:
                 checked = self._by_solution(statement, mode)
             except NoAnswer:

@@ -129,19 +129,21 @@ def _holds_given(examiner: Examiner, reading: Sequence[Checked], given: Given) -
 
 def _follows(examiner: Examiner, statement: Statement, given: Given) -> bool | None:
     there = Examiner(examiner.scope, given)
-    checked = there.check(statement)
-    if checked.holds:
-        return True
-    refuted = checked.fails and there.used_given
-    if not given.rewrites and (solves := _solves(examiner, there, statement)) is not None:
+    solves = None if given.rewrites else _solves(examiner, there, statement)
+    # Putting a PGF into a given PDE settles the matter, and is far quicker than solving it.
+    is_pgf = statement.solved is not None and statement.solved[0].kind == "pgf"
+    if solves or (solves is False and is_pgf and not given.answers):
         return solves
-    return False if refuted else None
+    checked = there.check(statement)
+    return True if checked.holds else False if checked.fails and there.used_given else solves
 
 
 def _solves(examiner: Examiner, there: Examiner, statement: Statement) -> bool | None:
     """Whether a printed answer solves the given equations, or ours with the given answers put in them."""
+    if statement.solved is None or statement.solved[0] in there.given.answers:
+        return None
     ours, theirs = PutBack.of(examiner, statement), PutBack.of(there, statement)
-    if ours is None or theirs is None or theirs.question in there.given.answers:
+    if ours is None or theirs is None:
         return None
     if theirs.is_in_time:
         outcome = theirs.equation().outcome

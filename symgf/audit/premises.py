@@ -63,6 +63,8 @@ def _answer(side: Basic, other: Basic) -> tuple[Question, Basic] | None:
 
 
 def _solved(residual: Expr, unknown: Symbol) -> Expr | None:
+    if (slope := residual.diff(unknown)) != 0 and not slope.has(unknown):
+        return -residual.xreplace({unknown: S.Zero}) / slope  # in the printed brackets
     line = coefficients(fraction(residual)[0], [unknown])
     return -line.get((0,), S.Zero) / line[1,] if line and max(line) == (1,) else None
 

@@ -5,7 +5,7 @@ import random
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from sympy import Basic, Eq, Expr, Ge, Integral, Le, Mul, Piecewise, Rational, S, Sum, Symbol, hyper
+from sympy import Basic, Eq, Expr, Ge, Integral, Le, Mul, Ne, Piecewise, Rational, S, Sum, Symbol, hyper
 from sympy.core.relational import Relational
 
 from symgf.algebra.domain import Domain, domain_of
@@ -20,7 +20,7 @@ from symgf.stochastic.marginal import closed_view
 
 Point = dict[Symbol, Expr]
 
-_FIRST, _MANY, _FEW = 4, 30, 6
+_FIRST, _MANY, _FEW = 2, 30, 6
 _MOST_SPLITS = 8
 
 
@@ -74,8 +74,8 @@ def ceiling(model: Model, state: Symbol) -> Expr | None:
 def trial_points(formula: Basic, symbols: set[Symbol], domain: Domain, splits: Iterable[Expr] = ()) -> Iterator[Point]:
     """Plain points first; then every sign region, the edges that a formula names, and some far-off points."""
     # A parameter at 1 hides its own powers, and often lies on the region's edge.
-    plain = domain.points(symbols, _FIRST if symbols else 1)[:2]
-    yield from sorted(plain, key=lambda point: list(point.values()).count(1))
+    apart = domain.assuming(*(Ne(x, 1, evaluate=False) for x in symbols - domain.integers - domain.fractions))
+    yield from apart.points(symbols, _FIRST if symbols else 1)
     if not symbols:
         return
     slow = formula.has(Integral, Sum, hyper)

@@ -6,38 +6,31 @@ read back and checked in full.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import reduce
 from itertools import islice
-from operator import add, mul
 from typing import Any
 
 import mpmath
-from sympy import Add, Basic, ImmutableMatrix, Integral, Mul, Rational, Symbol, exp
-from sympy.core.function import AppliedUndef
+from sympy import Add, Basic, ImmutableMatrix, Mul, Rational, Symbol
 
 from symgf.algebra.budget import OutOfTime, attempt
 from symgf.algebra.matrices import is_matrix
-from symgf.algebra.precise import evaluate
 from symgf.algebra.rational import expand, factor
 from symgf.algebra.tidy import size, tidy
-from symgf.algebra.zero import with_sample_functions
 from symgf.audit.claims import relation, written_figure
-from symgf.audit.comparison import value_at
-from symgf.audit.edits import Edit, edits, nodes
+from symgf.audit.edits import Edit, edits
 from symgf.audit.examiner import Checked, Examiner
 from symgf.audit.figures import Figure
-from symgf.audit.region import Point
+from symgf.audit.screen import DIGITS, Screen
 from symgf.errors import NoAnswer, SymgfError
 from symgf.model.parts import TIME
 from symgf.model.prose import Prose, prose
-from symgf.model.question import Question, questions_in
+from symgf.model.question import questions_in
 from symgf.model.text import to_text
 from symgf.solvers import guarded
 
-_MOST_EDITS, _MOST_NEW_QUESTIONS, _MOST_CHECKS = 6000, 120, 8
+_MOST_EDITS, _MOST_CHECKS = 6000, 8
 _LARGEST_ADDITION = 16
 _SECONDS = 6  # a last resort: the counts above end the search first, and the same way on every machine
-_DIGITS = 40
 
 
 @dataclass(frozen=True)
@@ -57,7 +50,7 @@ def find_repair(examiner: Examiner, checked: Checked, printed: Basic) -> Repair 
     if checked.sides is None or checked.finding.values[0] is None or checked.mode == "residual":
         return None
     try:
-        with guarded(_SECONDS, "the search for a repair"), mpmath.workdps(_DIGITS):
+        with guarded(_SECONDS, "the search for a repair"), mpmath.workdps(DIGITS):
             return _search(examiner, checked, printed)
     except NoAnswer:
         return None
@@ -65,11 +58,11 @@ def find_repair(examiner: Examiner, checked: Checked, printed: Basic) -> Repair 
 
 def _search(examiner: Examiner, checked: Checked, printed: Basic) -> Repair | None:
     names = _names(examiner, checked, printed)
-    screen = _Screen(examiner, checked, printed, names)
+    screen = Screen(examiner, checked, printed, names)
     checks, tried = 0, []
     for edit in islice(edits(printed, names), _MOST_EDITS):
         if checks < _MOST_CHECKS and _may_help(edit, checked, printed):
-            gap = screen.gap(edit.result) if checked.statement.op == "=" else 0
+            gap = screen.gap(edit.changes) if checked.statement.op == "=" else 0
             if gap == 0:
                 checks += 1
                 if _holds(examiner, edit.result):
@@ -78,10 +71,10 @@ def _search(examiner: Examiner, checked: Checked, printed: Basic) -> Repair | No
                 tried.append((edit, gap))
     if (found := _supply_what_is_missing(examiner, checked, printed)) is not None:
         return found
-    for first, second in islice(_pairs(tried, screen.gap(printed)), _MOST_CHECKS):
-        both = replace(first, changes=first.changes + second.changes).result
-        if screen.gap(both) == 0 and _holds(examiner, both):
-            return Repair(prose("{}, and {}", first.words, second.words), both)
+    for first, second in islice(_pairs(tried, screen.gap()), _MOST_CHECKS):
+        both = replace(first, changes=first.changes + second.changes)
+        if screen.gap(both.changes) == 0 and _holds(examiner, both.result):
+            return Repair(prose("{}, and {}", first.words, second.words), both.result)
     return None
 
 
@@ -156,82 +149,3 @@ def _only_adds(term: Basic, right: Basic) -> bool:
     """Whether a term takes nothing back: one that cancels a part of what is printed was not just dropped."""
     before, added = (set(Add.make_args(expand(part))) for part in (right, term))
     return len(added) == 1 or not before & {-part for part in added}
-
-
-class _Screen:
-    """The value of a printed formula at one point where the claim fails, with each part computed once."""
-
-    def __init__(self, examiner: Examiner, checked: Checked, printed: Basic, names: list[Symbol]) -> None:
-        assert checked.sides is not None
-        self.examiner, self.checked, self.sides = examiner, checked, checked.sides
-        self.rough = any(self.sides.formula.has(x) for x in self.sides.numeric)
-        self.has_integrals = self.sides.formula.has(Integral)
-        self.new_questions = 0
-        symbols = {*names, *checked.finding.point} - set(examiner.model.definitions)
-        symbols = {x for x in symbols if type(x) is Symbol}
-        # Plain numbers make too many coincidences, so a point with nothing special about it comes first.
-        generic = [] if self.rough else examiner.domain.assuming(*self.sides.guards).points(symbols, 6, seed=3)[2:]
-        generic.sort(key=lambda point: -len(set(point.values()) - {0, 1, 2}))
-        filler = examiner.domain.points(symbols, 1)[:1] or [{}]
-        for point in [*generic, filler[0] | checked.finding.point]:
-            self.point: Point = dict(point)
-            self.values: dict[Basic, Any] = {}
-            if self.gap(printed):
-                break
-        self.new_questions = 0
-
-    def gap(self, equation: Basic) -> Any:
-        """Left minus right, as exactly 0 if they agree; None where it is undefined."""
-        try:
-            left, right = self._value(equation.lhs), self._value(equation.rhs)
-            if isinstance(left, mpmath.matrix) or isinstance(right, mpmath.matrix):
-                # One weighted sum of the entries stands for a matrix.
-                left, right = (
-                    sum(x / (k + mpmath.pi) for k, x in enumerate(side if isinstance(side, mpmath.matrix) else [side]))
-                    for side in (left, right)
-                )
-            if mpmath.isinf(left) or mpmath.isinf(right):
-                return 0 if left == right else mpmath.inf
-            slack = 1e-7 if self.rough else 1e-15 if self.has_integrals else 1e-28
-            return 0 if abs(left - right) <= slack * (abs(left) if left and right else 1) else left - right
-        except OutOfTime:
-            raise
-        except (SymgfError, ArithmeticError, ValueError, TypeError):
-            return None
-
-    def _value(self, node: Basic) -> Any:
-        if node not in self.values:
-            self.values[node] = self._compute(node)
-        return self.values[node]
-
-    def _compute(self, node: Basic) -> Any:
-        if node.is_Rational:
-            return mpmath.mpf(node.p) / node.q
-        if node.is_Add or node.is_Mul:
-            return reduce(add if node.is_Add else mul, map(self._value, node.args))
-        if isinstance(node, ImmutableMatrix):
-            return mpmath.matrix([[self._value(entry) for entry in row] for row in node.tolist()])
-        if node.is_Pow or isinstance(node, exp):
-            power = self._value(node.exp)
-            if abs(power) > 1e6:
-                raise OverflowError
-            base = self._value(node.base) if node.is_Pow else mpmath.e
-            return base ** (int(power) if node.exp.is_Integer else power)
-        if any(isinstance(part, Question) for _, part in nodes(node)):
-            self.new_questions += 1
-            if self.new_questions > _MOST_NEW_QUESTIONS:
-                raise OverflowError
-        return self._leaf(self.examiner.scope.parse(to_text(node, as_written=True)))
-
-    def _leaf(self, expr: Basic) -> Any:
-        if self.checked.mode == "operator":
-            expr = self.examiner.operators.reduce(expr)
-            for unknown in questions_in(expr):
-                self.point.setdefault(unknown, Rational(101 + 37 * len(self.point) ** 2 % 89, 1009))
-        else:
-            expr = self.examiner.answers.resolve(expr)
-        if expr.has(AppliedUndef):
-            expr = with_sample_functions(self.sides.formula.func(expr, *self.sides.formula))[0]
-        if is_matrix(expr):
-            return mpmath.matrix(evaluate(expr, self.point, _DIGITS))
-        return value_at(expr, self.sides, self.point, _DIGITS)[0]

@@ -18,6 +18,7 @@ from symgf.solvers import IN_TIME
 from symgf.stochastic.pde import initial_pgf
 
 _CANNOT = Finding("undecided")
+_SOLUTIONS = IN_TIME | {"dfe", "endemic"}
 
 
 class PutBack:
@@ -29,7 +30,7 @@ class PutBack:
 
     @classmethod
     def of(cls, examiner: Examiner, statement: Statement) -> "PutBack | None":
-        if statement.op != "=" or (solved := statement.solved) is None or not solved[0].is_commutative:
+        if statement.op != "=" or (solved := statement.solved) is None or solved[0].kind not in _SOLUTIONS:
             return None
         try:
             return cls(examiner, solved[0], examiner.answers.formula(solved[1]))

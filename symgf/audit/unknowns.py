@@ -83,9 +83,10 @@ def linear_form(expr: Basic, unknowns: Iterable[Question]) -> dict[Expr, Expr] |
 
 
 def coefficient_of(unknown: Question, expr: Expr) -> Expr:
-    """An unknown's coefficient in a linear expression, with its brackets kept where that is shorter."""
+    """An unknown's coefficient in a linear expression, with its brackets kept unless it is much shorter without."""
     slope = expr.diff(unknown)
-    return min(slope, tidy(slope), factor(slope), key=size)
+    shortest = min(tidy(slope), factor(slope), key=size)
+    return shortest if 4 * size(shortest) < 3 * size(slope) else slope
 
 
 def collected(expr: Expr) -> Expr:

@@ -92,10 +92,15 @@ def reading_name(number: int, first: Sequence[Basic], reading: Sequence[Basic]) 
     """Another reading, told by how it differs from the first where that is short."""
     changes = _differences(Tuple(*first), Tuple(*reading))
     changes = changes if all(isinstance(part, Expr) for change in changes for part in change) else []
+    opposite = len(changes) == 1 and is_identically_zero(changes[0][0] + changes[0][1])
+    if opposite and any(changes[0][0] in printed.args for printed in first):
+        return prose("Reading {}, with the opposite sign,", number)
     if changes and len(changes) <= 3 and all(size(old) + size(new) <= _SHORT for old, new in changes):
         return prose("Reading {}, with {},", number, listed([prose("{} for {}", new, old) for old, new in changes]))
-    if len(changes) == 1 and is_identically_zero(changes[0][0] + changes[0][1]):
-        return prose("Reading {}, with the opposite sign,", number)
+    if opposite:
+        return prose("Reading {}, with one sign changed,", number)
+    if sum(map(size, reading)) > 2 * _SHORT:
+        return prose("Reading {}", number)
     return prose("Reading {}, {},", number, listed(list(reading)))
 
 
