@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from sympy import Add, Basic, Dummy, Eq, Expr, Integral, Mul, Piecewise, S, Symbol, exp
+from sympy import Add, Basic, Dummy, Eq, Expr, Integral, Mul, Piecewise, S, Symbol, default_sort_key, exp
 
 from symgf.algebra.domain import Domain
 from symgf.algebra.field import absorb_minus
@@ -48,18 +48,33 @@ class Namer:
         return spell_out(expr, self.names)
 
 
+def keeping_exponentials(expr: Expr, but: Sequence[Symbol] = ()) -> tuple[Expr, dict[Expr, Expr]]:
+    """The expression with a stand-in for each exponential that is free of these symbols, and the way back."""
+    hidden: dict[Expr, Expr] = {}
+    for part in sorted(expr.atoms(exp), key=lambda part: (is_negative_looking(part.exp), default_sort_key(part))):
+        if not part.has(*but):
+            opposite = hidden.get(exp(-part.exp))
+            hidden[part] = Dummy() if opposite is None else 1 / opposite
+    return expr.xreplace(hidden), {dummy: part for part, dummy in hidden.items() if dummy.is_Dummy}
+
+
 def neat(expr: Expr) -> Expr:
     """Factor, but keep each exponential whole: exp((λ - μ) t) must not fall apart into a quotient."""
     if not expr.has(exp):
         return factor(expr)
-    hidden = {part: Dummy() for part in sorted(expr.atoms(exp), key=str)}
-    shown = factor(expr.xreplace(hidden)).xreplace({dummy: part for part, dummy in hidden.items()})
-    return absorb_minus(merge_exponentials(shown))
+    hidden, back = keeping_exponentials(expr)
+    return absorb_minus(merge_exponentials(factor(hidden).xreplace(back)))
 
 
 def shortest(expr: Expr) -> Expr:
     """The expression as it stands or factored, whichever is shorter."""
     return min(neat(expr), expr, key=size)
+
+
+def briefest(expr: Expr) -> Expr:
+    """Factored or multiplied out, whichever is shorter: 1 - exp(-λ t) rather than (exp(λ t) - 1) exp(-λ t)."""
+    hidden, back = keeping_exponentials(expr)
+    return min(neat(expr), merge_exponentials(expand(hidden).xreplace(back)), key=size)
 
 
 def inside_powers(function: Callable[[Expr], Expr], expr: Expr) -> Expr:

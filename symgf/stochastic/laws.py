@@ -25,7 +25,7 @@ def name_law(
         if (law := _name(G.xreplace({x: S.One for x in variables if x != z}), z)) is None:
             return None
         clauses.append(prose("{} is {}", state, law))
-    return listed(clauses) + prose(", independently" if len(clauses) > 1 else "")
+    return listed(clauses) + prose(", independently" if sum(G.has(z) for z in variables) > 1 else "")
 
 
 def open_names(G: Expr, variables: Sequence[Symbol], names: Mapping[Symbol, Basic]) -> Expr:

@@ -12,6 +12,7 @@ from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
 from symgf.stochastic.marginal import View, exact_view
+from symgf.stochastic.pools import overfilled
 
 _MOST_JUMPS_IN_WORDS = 6
 
@@ -62,6 +63,10 @@ def caveats(model: Model, view: View) -> tuple[Prose, ...]:
     found = [prose("{}", model.stochastic_caveat)] if model.stochastic_caveat else []
     if below := undershoots(model, view):
         found.append(prose("the rates as written can take {} below zero, and the equation allows it", listed(below)))
+    for transition in overfilled(model):
+        if transition.change.keys() & set(view.states):
+            text = "the rate {} is taken as written, although it is negative once other events overfill the pool"
+            found.append(prose(text, transition.written))
     return tuple(found)
 
 

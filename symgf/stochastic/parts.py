@@ -9,11 +9,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
-from sympy import Add, Basic, Dummy, Eq, Expr, Min, Mul, Piecewise, S, Sum, Symbol, binomial, exp, factorial
+from sympy import Add, Basic, Eq, Expr, Min, Mul, Piecewise, S, Sum, Symbol, binomial, exp, factorial
 
 from symgf.algebra.rational import coefficients, is_identically_zero
 from symgf.algebra.solution import spell_out
-from symgf.stochastic.forms import is_negative_looking, neat, shortest
+from symgf.stochastic.forms import briefest, is_negative_looking, keeping_exponentials, neat, shortest
 
 _MOST_WRITTEN_OUT = 4
 
@@ -170,7 +170,7 @@ def add_up(
         last = min(last, most)
     if last.is_Integer and last <= _MOST_WRITTEN_OUT:
         return Add(*(term(S(j)) for j in range(first, int(last) + 1)))
-    if most is not None and not last.is_Integer and (most.is_Integer or most.is_Symbol):
+    if most is not None and (most.is_Symbol or (most.is_Integer and not last.is_Integer)):
         last = Min(last, most, evaluate=False)
     return Sum(term(index), (index, first, last))
 
@@ -234,9 +234,8 @@ def decompose(G: Expr, z: Symbol, names: Mapping[Symbol, Basic] | None = None) -
 
 def _polynomial(expr: Expr, z: Symbol) -> dict[int, Expr] | None:
     """Coefficients by power, with exponentials kept whole."""
-    hidden = {part: Dummy() for part in sorted(expr.atoms(exp), key=str) if not part.has(z)}
-    terms = coefficients(expr.xreplace(hidden), (z,))
-    shown = {dummy: part for part, dummy in hidden.items()}
+    hidden, shown = keeping_exponentials(expr, (z,))
+    terms = coefficients(hidden, (z,))
     return None if terms is None else {k: c.xreplace(shown) for (k,), c in terms.items()}
 
 
@@ -250,8 +249,8 @@ def _merge(lines: list[_Line], line: _Line, is_zero: Callable[[Expr], bool]) -> 
 
 
 def _power_parts(lines: list[_Line]) -> list[Part]:
-    rising = [Binomial(g, k, neat(b / (a + b))) for g, a, b, k in lines if k != 0 and not is_negative_looking(k)]
-    falling = [NegativeBinomial(g, -k, neat(-b / a)) for g, a, b, k in lines if is_negative_looking(k)]
+    rising = [Binomial(g, k, briefest(b / (a + b))) for g, a, b, k in lines if k != 0 and not is_negative_looking(k)]
+    falling = [NegativeBinomial(g, -k, briefest(-b / a)) for g, a, b, k in lines if is_negative_looking(k)]
     parts: list[Part] = []
     for tail in falling:
         for head in rising:

@@ -18,7 +18,7 @@ from symgf.model.parts import TIME, Law
 from symgf.model.prose import listed, prose
 from symgf.model.question import Question, ask, equals, questions_in
 from symgf.model.steps import Step
-from symgf.stochastic.forms import monomial, neat
+from symgf.stochastic.forms import monomial, neat, shortest
 from symgf.stochastic.marginal import View, exact_view
 from symgf.stochastic.master import chance, master_equation_of
 
@@ -66,15 +66,25 @@ def pde_of(model: Model, view: View) -> Solution:
             variables[0] * ask("diff", G, variables[0]),
         )
         definition = Step("definition", text)
-    text = prose(
-        "Multiply the master equation by {} and sum over {}. Shifting the index of each gain turns a jump up by one "
-        "into a factor {}, and a jump down by one into {}.",
+    multiply = prose(
+        "Multiply the master equation by {} and sum over {}. Shift the index of each gain so that it holds {} too. A "
+        "jump by {} then gives the factor {} for its gain and {} for its loss.",
         weight,
         listed(counts) if len(counts) <= 2 else "all counts",
-        variables[0],
-        1 / variables[0],
+        p,
+        size := model.fresh("d", "j", "k", avoid=(*view.names, *counts)),
+        variables[0] ** size,
+        S.NegativeOne,
     )
-    return master.but(formula=equation, steps=(*master.steps, definition, Step("pde", text, (equation,))))
+    steps = [*master.steps, definition]
+    if len(variables) == 1 and view.jumps:
+        (z,), (state,), (n,) = variables, view.states, counts
+        sums = [
+            (z ** change[state] - 1) * summed(rate.xreplace({state: n}) * p * weight) for change, rate in view.jumps
+        ]
+        steps.append(Step("summation", multiply, (equals(equation.lhs, Add(*sums)),)))
+        multiply = prose("Writing each sum in terms of {} and its derivatives gives the PDE.", G)
+    return master.but(formula=equation, steps=(*steps, Step("pde", multiply, (equation,))))
 
 
 def operator(model: Model, view: View) -> dict[Orders, Expr]:
@@ -90,7 +100,9 @@ def operator(model: Model, view: View) -> dict[Orders, Expr]:
         for orders, coefficient in _falling(polynomial).items():
             before = monomial(variables, orders)
             parts.setdefault(orders, []).append(neat(coefficient) * (before * jump - before))
-    terms = {orders: neat(Add(*part)) if len(variables) == 1 else Add(*part) for orders, part in parts.items()}
+    terms = {orders: Add(*part) for orders, part in parts.items()}
+    if len(variables) == 1:  # the roots of a derivative's coefficient matter; z^3 - 1 before G reads best as it is
+        terms = {orders: neat(term) if any(orders) else shortest(term) for orders, term in terms.items()}
     return {orders: term for orders, term in terms.items() if term != 0}
 
 

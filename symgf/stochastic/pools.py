@@ -1,4 +1,4 @@
-"""A finite pool that several states share, made a state of its own.
+"""Finite pools: whether they can overflow, and one that several states share made a state of its own.
 
 A rate k (N - A - B) makes the characteristic equations nonlinear. With U = N - A - B as a state, the same process is a
 closed network of conversions.
@@ -45,9 +45,24 @@ def with_pool(model: Model) -> tuple[Model, Step] | None:
     return larger, Step("conservation", text, (equals(free, found),))
 
 
+@per_model
+def overfilled(model: Model) -> tuple[Transition, ...]:
+    """The transitions whose rate k (N - X) turns negative, because other events or large jumps take X past N."""
+    found = []
+    for transition in model.transitions:
+        if (pool := _pool_in(model, transition.rate)) is not None:
+            for other in model.transitions:
+                taken = -Add(*(pool.coeff(x) * step for x, step in other.change.items()))
+                stops = not factor(other.rate / pool).as_numer_denom()[1].has(*model.states)
+                if taken > 1 or (taken == 1 and not stops):
+                    found.append(transition)
+                    break
+    return tuple(found)
+
+
 def _pool_in(model: Model, rate: Expr) -> Expr | None:
     """A factor of the form N - A - B."""
-    for part in Mul.make_args(factor(rate)):
+    for part in Mul.make_args(factor(rate)) if rate.has(Add) else ():
         terms = coefficients(part, model.states) or {}
         weights = [c for powers, c in terms.items() if any(powers)]
         linear = all(sum(powers) <= 1 for powers in terms) and len(weights) == len(terms) - 1 > 0

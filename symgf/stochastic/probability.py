@@ -142,7 +142,7 @@ class _Reader:
 
     def _within(self, G: Expr, spans: dict[Symbol, Span]) -> Expr:
         if not G.has(*spans):
-            empty = And(*(Eq(span.low, 0) & (span.high >= 0) for span in spans.values()))
+            empty = And(*(Eq(span.low, 0) & (S(span.high) >= 0) for span in spans.values()))
             return self.domain.cases((G, empty), (S.Zero, True)) if G != 0 else G
         if len(spans) == 1:
             ((z, span),) = spans.items()

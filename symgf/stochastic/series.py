@@ -50,7 +50,7 @@ class Series:
             meaning = next((other for other in known if is_identically_zero(other - meaning)), meaning)
             if meaning not in known:
                 letters = tuple(f"{letter}_{stride}" for letter in letters) if len(strides) > 1 else letters
-                known[meaning] = self.namer.name(meaning, *letters, longer_than=6)
+                known[meaning] = self.namer.name(meaning, *letters, longer_than=5)
             return known[meaning]
 
         parts = [

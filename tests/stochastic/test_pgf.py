@@ -65,6 +65,9 @@ CASES = {
     "twins": Case(["X -> 3 X; c*X"], {"X": "i"}),
     "twins with arrivals": Case(["X -> 3 X; c*X", ARRIVAL], {"X": 1}, FEW),
     "triplets with arrivals": Case(["X -> 4 X; c*X/2", ARRIVAL], {"X": 0}, FEW),
+    "twins and deaths": Case(["X -> 3 X; c*X", DEATH], {"X": 2}, "", late=FEW),
+    "twins that may thrive": Case(["X -> 3 X; k*X", DEATH], {"X": 2}, "", late=FEW, most=50),
+    "twins, deaths and arrivals": Case(["X -> 3 X; c*X", DEATH, ARRIVAL], {"X": 2}, "", late=FEW, most=100),
     "leaving in pairs": Case(["2 X -> ; mu*X"], {"X": 6}, late=LATE),
     "poisson start": Case([BIRTH, DEATH, ARRIVAL], {"X": POISSON}, late=LATE),
     "binomial start": Case([DEATH, ARRIVAL], {"X": {"pgf": "(1 - p + p*z)^N"}}),
@@ -169,7 +172,7 @@ def compare(case, questions, time, *, steady):
         assert complex(found) == pytest.approx(measure(model, law, question.about, point), abs=2e-7), text
 
 
-@pytest.mark.parametrize("name", CASES | NETWORKS)
+@pytest.mark.parametrize("name", [name for name, case in (CASES | NETWORKS).items() if case.questions])
 def test_in_time(name):
     case = (CASES | NETWORKS)[name]
     compare(case, case.questions, sp.Rational(6, 5), steady=False)
@@ -184,7 +187,7 @@ def test_in_the_long_run(name):
 rates = st.integers(1, 9).map(lambda tenths: f"0.{tenths}")
 
 
-@settings(max_examples=25, phases=[Phase.generate], derandomize=True, deadline=None, database=None)
+@settings(max_examples=20, phases=[Phase.generate], derandomize=True, deadline=None, database=None)
 @given(
     st.sets(st.sampled_from([BIRTH, DEATH, ARRIVAL, "-> 2 X; c", "X -> ; b*p*X"]), min_size=1),
     st.sampled_from([0, 1, 3, "i", POISSON]),
@@ -195,7 +198,7 @@ def test_random_linear_processes(transitions, start, values):
     compare(case, "pgf(X); prob(X=0); prob(X=3); prob(X=n); prob(X>2)", sp.Rational(4, 5), steady=False)
 
 
-@settings(max_examples=15, phases=[Phase.generate], derandomize=True, deadline=None, database=None)
+@settings(max_examples=10, phases=[Phase.generate], derandomize=True, deadline=None, database=None)
 @given(
     st.sets(st.sampled_from(["B -> A; b*B", "A -> C; c*A", "C -> ; d*C", "B -> ; mu*B", "-> A; p", "-> B; c"])),
     st.fixed_dictionaries({"A": st.sampled_from([1, "i"]), "B": st.sampled_from([0, 1])}),

@@ -149,7 +149,7 @@ class Conversions(Method):
                 text = prose("These equations are linear. The coefficients that are needed are")
                 if source is not None and all(sum(powers) == 1 for powers in basis):
                     text = prose(
-                        "Each coefficient is the chance that someone who starts in {} is in a given state at time {}. "
+                        "Each coefficient is the chance that someone who starts in {} is in its state at time {}. "
                         "Solving the linear equations gives those that are needed.",
                         problem.labels[source],
                         TIME,
@@ -172,7 +172,8 @@ class Conversions(Method):
 
         def name(letter: str, meaning: Expr) -> Expr:
             if meaning not in known:
-                known[meaning] = self.problem.namer.name(meaning, letter)
+                wanted = [letter] if letter == "Delta" else [f"{letter}_{k}" for k in range(1, 10)]
+                known[meaning] = self.problem.namer.name(meaning, *wanted)
             return known[meaning]
 
         return name

@@ -81,6 +81,15 @@ class Kendall(Method):
         W = W_short
         feet = {x: change.back(z, exp(rho), W) if x == z else x for x in problem.drift}
 
+        origin = namer.symbol("Z", "Y")
+        text = prose(
+            "At time 0 both integrals vanish, so the first integral equals {}, where {} is the point from which the "
+            "characteristic set out. Solve for that point.",
+            change.forward.xreplace({z: origin}),
+            origin,
+        )
+        steps.append(Step("first_integral", text, (equals(origin, feet[z]),)))
+
         amplitude: Powers = ()
         exponent, certificate = S.Zero, None
         if problem.growth != 0:

@@ -14,7 +14,7 @@ from symgf.model.parts import TIME
 from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
-from symgf.stochastic.forms import Namer
+from symgf.stochastic.forms import Namer, neat
 
 Powers = tuple[tuple[Expr, Expr], ...]
 """A product, as (base, exponent) pairs."""
@@ -56,6 +56,17 @@ class Problem:
     def sign(self, expr: Expr) -> int | None:
         """The sign of an expression that may hold short names."""
         return self.domain.sign(self.namer.spell(expr), generic=True)
+
+    def unsolvable(self) -> NoAnswer:
+        """The refusal for characteristics that do not integrate."""
+        if len(self.moving) > 1:
+            return NoAnswer("the characteristic equations are nonlinear and change in time, so they do not integrate")
+        z = self.moving[0]
+        equation = rate_of_change(z, neat(-self.namer.spell(self.drift[z])))
+        message = (
+            "the characteristic equation {} is not of a linear, Riccati or Bernoulli kind that can be solved for {}"
+        )
+        return NoAnswer(str(prose(message, equation, z)))
 
     def conclude(self, feet: Mapping[Symbol, Expr], amplitude: Expr) -> tuple[Step, Step]:
         """The last two steps of a solution whose first integrals are the starting points of the characteristics."""

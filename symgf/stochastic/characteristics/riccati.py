@@ -51,7 +51,13 @@ class DoubleRoot(Quadratic):
         return Orbit(invariant, self.root - 1 / self.constant, foot, text, ratios={gap: 1 / (1 + spread)})
 
     def fates(self) -> list[Fate]:
-        return [Fate(S.true, self.root, prose("births and deaths balance, so every family dies out, but slowly"))]
+        return [
+            Fate(
+                S.true,
+                self.root,
+                prose("births and deaths balance, so each family dies out but its mean size does not fall"),
+            )
+        ]
 
 
 class Riccati(Quadratic):
@@ -107,7 +113,8 @@ class Riccati(Quadratic):
         )
         preparation = [Step("roots", text + prose(", which are"), roots)] if roots else []
         text = prose("It") if roots else text + prose(". It")
-        split = equals(rate / self.factored, p1 / f - p2 / g)
+        turn = -1 if is_negative_looking(rate) else 1
+        split = equals(turn * rate / self.factored, turn * p1 / f - turn * p2 / g)
         preparation.append(Step("partial_fractions", text + prose(" separates, with the partial fractions"), (split,)))
         return Orbit(
             invariant=f * w / g,
@@ -132,7 +139,7 @@ class Riccati(Quadratic):
             Fate(
                 Eq(left, right),
                 first,
-                prose("the two roots merge, and the characteristics approach them slowly"),
+                prose("the two roots merge, so each family dies out but its mean size does not fall"),
                 second,
             ),
             Fate(Gt(left, right), second, growing),
