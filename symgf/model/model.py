@@ -25,7 +25,7 @@ _CONTENT = (
     "infected", "new_infections", "dfe", "odes", "stochastic_caveat", "deterministic_only", "meaning", "claims",
     "title", "source", "about", "order", "report", "show", "z", "n",
 )  # fmt: skip
-_STORED = (*_CONTENT, "age", "name", "path", "warnings", "_clocks", "_declared", "_written_values")
+_STORED = (*_CONTENT, "written_odes", "age", "name", "path", "warnings", "_clocks", "_declared", "_written_values")
 
 
 class Model:
@@ -51,6 +51,7 @@ class Model:
     new_infections: tuple[str, ...] | None
     dfe: Mapping[Symbol, Expr]
     odes: Mapping[Symbol, Expr]  # empty unless the model was given as ODEs
+    written_odes: Mapping[Symbol, Expr]  # abbreviations kept
     stochastic_caveat: str  # a condition that stochastic answers carry
     deterministic_only: str  # why stochastic questions are refused, if they are
     meaning: Mapping[Symbol, str]

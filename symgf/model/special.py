@@ -55,6 +55,7 @@ def specialised(model: "Model", substitutions: Mapping[Symbol, Expr]) -> "Model"
         written_definitions={key: put(body, key.args) for key, body in model.written_definitions.items()},
         dfe={state: put(level) for state, level in model.dfe.items()},
         odes={state: put(rate) for state, rate in model.odes.items()},
+        written_odes={state: put(rate) for state, rate in model.written_odes.items()},
         values={name: value for name, value in model.values.items() if name not in given or name in still_used},
         assumptions=[relation.func(lhs, rhs) for relation, lhs, rhs in sides if _is_open(lhs - rhs)],
         age=model.age.specialise(given) if model.age is not None else None,

@@ -32,7 +32,7 @@ def keys_of(model: Model) -> dict[str, Any]:
         if model.deterministic_only == implied_refusal(model.initial, model.age)
         else model.deterministic_only,
         "transitions": "" if model.odes else "".join(f"{line}\n" for line in _lines(model)),
-        "odes": {state.name: _formula(rate) for state, rate in model.odes.items()},
+        "odes": {state.name: _formula(rate) for state, rate in model.written_odes.items()},
         "define": {to_text(key): _value(body) for key, body in model.written_definitions.items()},
         "initial": {x.name: _start(start) for x, start in model.initial.items() if model.has_initial},
         "dfe": {state.name: _value(level) for state, level in model.dfe.items()},

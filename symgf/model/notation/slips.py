@@ -28,9 +28,8 @@ def check_spelling(clean: str, typed: str) -> None:
     """Refuse what the grammar would read, but perhaps not as it was meant."""
     if not clean:
         raise InputError("a formula is empty")
-    if found := re.search(r"(?<![\w.])[0-9][0-9.]*\.[0-9]+\.[0-9]+|(?<![\w.])[0-9]+\.[0-9]+\.[0-9]+", clean):
-        if ".." not in found[0]:
-            raise InputError(f"cannot read {quote(typed)}: the number {found[0]} has two decimal points")
+    if found := re.search(r"(?<![\w.])[0-9]+\.[0-9]+\.[0-9]+", clean):
+        raise InputError(f"cannot read {quote(typed)}: the number {found[0]} has two decimal points")
     if found := re.search(r"[\w)\]]\.[0-9]", re.sub(r"(?<!\w)[0-9]+\.|\.\.", " ", clean)):
         raise InputError(f"cannot read {quote(typed)}: {_CHARACTERS['.']}")
     if found := re.search(r"(\w+)\^(-?[0-9.]+)(?![eE][+-]?[0-9])([^\W\d]\w*)", clean):

@@ -26,9 +26,10 @@ from symgf.model.reading.names import (
     forget_functions,
     survey,
 )
-from symgf.model.reading.odes import CAVEAT, is_sum_of_states, read_odes
+from symgf.model.reading.odes import CAVEAT, read_odes
 from symgf.model.reading.sheet import (
     Entry,
+    Place,
     Sheet,
     as_node,
     as_text,
@@ -88,8 +89,9 @@ class _Assembly:
         defined = self._learn_names()
         waiting = self._learn_states()
         definitions, written = build_definitions(defined, scope)
-        odes = self._build_odes()
-        transitions = self._read_odes(definitions) if odes else list(map(self._build_transition, waiting))
+        odes = self._build_odes(scope)
+        written_odes = self._build_odes(replace(scope, expanded={name.name: name for name in definitions}))
+        transitions = self._read_odes(written_odes, definitions) if odes else list(map(self._build_transition, waiting))
         infected = tables.read_infected(sheet.items("infected"), scope)
         new_infections, transitions = tables.read_new_infections(sheet, transitions, scope)
         if sheet.data.get("age") is not None:
@@ -111,6 +113,7 @@ class _Assembly:
             "new_infections": new_infections,
             "dfe": dfe,
             "odes": odes,
+            "written_odes": written_odes if odes else {},
             "age": self.age,
             "z": z,
             "meaning": tables.read_meaning(sheet, scope),
@@ -185,22 +188,17 @@ class _Assembly:
             written = replace(member.builder, expand=False).formula(member.rate) if self.scope.definitions else rate
         return Transition(member.left, member.right, rate, written, member.name, member.number)
 
-    def _build_odes(self) -> dict[Symbol, Expr]:
+    def _build_odes(self, scope: Scope) -> dict[Symbol, Expr]:
         odes = {}
-        for state, builder, entry in tables.by_state(self.odes, self.scope, "[odes]"):
+        for state, builder, entry in tables.by_state(self.odes, scope, "[odes]"):
             with on_line(entry.line):
                 odes[state] = self._rate(builder, entry.body)
         return odes
 
-    def _read_odes(self, definitions: Mapping[Symbol, Expr]) -> list[Transition]:
-        states = set(self.scope.states.values())
-        kept = {name.name: name for name, full in definitions.items() if is_sum_of_states(full, states)}
-        scope = replace(self.scope, expanded=dict(kept))
-        odes, lines = {}, {}
-        for state, builder, entry in tables.by_state(self.odes, scope, "[odes]"):
-            odes[state], lines[state] = builder.formula(entry.body), entry.line
+    def _read_odes(self, odes: Mapping[Symbol, Expr], definitions: Mapping[Symbol, Expr]) -> list[Transition]:
+        lines = {state: entry.line for state, _, entry in tables.by_state(self.odes, self.scope, "[odes]")}
         with on_line(self.sheet.line("odes")):
-            found = read_odes(odes, definitions, states, tables.read_assumptions(self.sheet, self.scope))
+            found = read_odes(odes, definitions, odes, tables.read_assumptions(self.sheet, self.scope))
         return [replace(each, line=lines[(each.reactants or each.products)[0][0]]) for each in found]
 
     def _apply_age(
@@ -262,7 +260,8 @@ def _formulas_in(given: Any) -> list[Node]:
 def _ode_entries(sheet: Sheet) -> list[Entry]:
     """The keys of [odes] may be written S, S' or dS/dt."""
 
-    odes, lines = {}, {}
+    odes = {}
+    lines: dict[Place, int] = {}
     for key, body in sheet.table("odes").items():
         state = re.sub(r"^\s*d(.+?)\s*/\s*dt\b|^([^'′]+)['′]", lambda found: found[1] or found[2], str(key))
         if state in odes:

@@ -84,9 +84,9 @@ def _rates(typed: list[str], text: str, both_ways: bool) -> list[Node]:
     typed = [re.sub(r",\s*(?=for\b)", " ", rate) for rate in typed]
     parsed = [parse(rate) for rate in typed]
     nodes = [part for node in parsed for part in (node.parts if node.kind == "several" else [node])]
-    if len(nodes) > len(parsed) and (comma := decimal_comma(" ; ".join(typed))):
-        if not both_ways or len(nodes) > 2 or not re.search(r",\s", typed[0]):
-            raise InputError(comma + ("; put a space after the comma between two rates" if both_ways else ""))
+    is_pair = both_ways and len(nodes) == 2 and (len(parsed) == 2 or re.search(r",\s", typed[0]))
+    if len(nodes) > len(parsed) and not is_pair and (comma := decimal_comma(" ; ".join(typed))):
+        raise InputError(comma + ("; put a space after the comma between two rates" if both_ways else ""))
     if both_ways and len(nodes) != 2:
         raise InputError(f"{quote(text)} goes both ways, so it needs two rates: 'A <-> B; forward*A, backward*B'")
     if not both_ways and len(nodes) != 1:

@@ -5,15 +5,17 @@ inflow is paired with an outflow that provably covers it; what is left over ente
 pairing, the transitions' mean-field equations are the ones given.
 """
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import product
+from operator import le
 from typing import NamedTuple
 
 from sympy import Add, Expr, Integer, Mul, Pow, Symbol, expand, factor_terms
 from sympy.core.relational import Relational
 
+from symgf.errors import InputError
 from symgf.model import limits
 from symgf.model.parts import Transition
 
@@ -43,31 +45,50 @@ def read_odes(
     states: Iterable[Symbol],
     assumptions: Sequence[Relational] = (),
 ) -> list[Transition]:
-    """`odes` may hold the abbreviations that are sums of states, such as N; `definitions` writes them out."""
+    """`odes` keeps its abbreviations, and `definitions` writes them out."""
     states = set(states)
-    sums = {name: full for name, full in definitions.items() if is_sum_of_states(full, states)}
-    readings = [odes]
-    if any(rate.free_symbols & set(sums) for rate in odes.values()):
-        readings.append({state: rate.xreplace(sums) for state, rate in odes.items()})
-    # A force of infection that is named in one equation and spelt out in another pairs up only when written out.
-    flows = min((_flows(each, states | set(sums), assumptions) for each in readings), key=_unexplained)
+    varying = states | {name for name, full in definitions.items() if full.free_symbols & states}
+    whole = {name for name, full in definitions.items() if _is_positive(full, states)}
+    totals = {name for name in whole & varying if definitions[name].is_Add}
+    # An abbreviation is best left whole, but one that hides a term of another equation has to be written out.
+    readings: list[list[Flow]] = []
+    for kept in dict.fromkeys(map(frozenset, (whole, whole & varying, totals, ()))):
+        spelt = {name: full for name, full in definitions.items() if name not in kept}
+        try:
+            readings.append(_flows({state: rate.xreplace(spelt) for state, rate in odes.items()}, varying, assumptions))
+        except InputError:
+            if not readings:
+                raise
+            break
+        if not _unexplained(readings[-1]):
+            break
     transitions = []
-    for flow in flows:
+    for flow in min(readings, key=_unexplained):
         rate = Mul(flow.coefficient, flow.factor)
-        sides = (
-            tuple((state, Integer(side.count(state))) for state in dict.fromkeys(side))
-            for side in (flow.sources, flow.targets)
+        reactants, products = (
+            tuple((x, Integer(n)) for x, n in Counter(side).items()) for side in (flow.sources, flow.targets)
         )
-        transitions.append(Transition(next(sides), next(sides), rate.xreplace(sums), _abbreviate(rate, definitions)))
+        transitions.append(Transition(reactants, products, rate.xreplace(definitions), _abbreviate(rate, definitions)))
     return transitions
 
 
-def is_sum_of_states(expr: Expr, states: "set[Symbol]") -> bool:
-    return any(part.is_Add and part.free_symbols & states for part in Mul.make_args(expr))
+def _is_positive(formula: Expr, states: "set[Symbol]") -> bool:
+    """Whether an abbreviation can be taken as positive: it holds no difference, unless one like 1 - p or N - I."""
+    if formula.is_Add and any(term.could_extract_minus_sign() for term in formula.args):
+        holds_state = [bool(term.free_symbols & states) for term in formula.args]
+        taken_off = [term.could_extract_minus_sign() for term in formula.args]
+        return _is_complement(formula) or (
+            not all(taken_off) and all(map(le, holds_state, taken_off)) and any(holds_state)
+        )
+    if formula.is_Add or formula.is_Mul:
+        return all(_is_positive(part, states) for part in formula.args)
+    return not formula.is_negative and not formula.is_zero
 
 
 def _unexplained(flows: list[Flow]) -> int:
-    return sum(not flow.sources and len(flow.factor.free_symbols) > 1 for flow in flows)
+    """The inflows from nowhere that look as if they came from somewhere."""
+    leaving = {flow.factor for flow in flows if flow.sources and not flow.targets}
+    return sum(not flow.sources and (len(flow.factor.free_symbols) > 1 or flow.factor in leaving) for flow in flows)
 
 
 def _flows(odes: Mapping[Symbol, Expr], varying: "set[Symbol]", assumptions: Sequence[Relational]) -> list[Flow]:
@@ -217,4 +238,4 @@ def _abbreviate(rate: Expr, definitions: Mapping[Symbol, Expr]) -> Expr:
         factors, wanted = set(Mul.make_args(rate)), set(Mul.make_args(full))
         if not full.is_Atom and wanted <= factors:
             rate = Mul(name, *(factors - wanted))
-    return rate
+    return rate.xreplace({full: name for name, full in definitions.items() if full.is_Add})

@@ -158,7 +158,7 @@ class Entry(NamedTuple):
 
 
 def entries(sheet: Sheet, *place: Any) -> list[Entry]:
-    found = []
+    found: list[Entry] = []
     for key, given in sheet.table(*place).items():
         line = sheet.line(*place, key)
         with on_line(line):

@@ -7,7 +7,8 @@ from sympy import Expr, Integer, Mul, S, Symbol
 
 from symgf.errors import InputError
 from symgf.model import limits
-from symgf.model.notation.functions import BUILT_IN
+from symgf.model.notation.characters import GREEK
+from symgf.model.notation.functions import NEED_BRACKETS
 from symgf.model.parts import Transition
 from symgf.model.text import arrow_text, to_text
 from symgf.model.wording import nearest, suggest
@@ -36,46 +37,29 @@ def _run_together(model: "Model") -> Iterator[Remark]:
     """A parameter such as SI or betaS, which is most likely a product."""
     states = {state.name for state in model.states}
     names = states | {symbol.name for symbol in (*model.parameters, *model.definitions)}
-    names |= set(
-        [
-            "alpha",
-            "beta",
-            "gamma",
-            "delta",
-            "epsilon",
-            "lambda",
-            "mu",
-            "nu",
-            "sigma",
-            "omega",
-            "rho",
-            "theta",
-            "kappa",
-            "tau",
-            "phi",
-        ]
-    )
+    names |= set(GREEK.values())
     for parameter in model.parameters:
         name = parameter.name
-        if parameter in model.values or parameter in model.meaning or len(name) > 30:
+        if parameter in model.meaning or len(name) > 30:
             continue
-        line = (
-            next((each.line for each in model.transitions if parameter in each.rate.free_symbols), None)
-            if name[-1] in states or name.lower() == "pi" or len(name) > 2
-            else None
-        )
-        if (pieces := _pieces(name, names - {name})) and states & set(pieces):
-            yield f"'{name}' is read as one parameter; for the product write {'*'.join(pieces)}", line
-        elif name == "pi" and model.values:
-            yield "'pi' is a parameter here, and has no value; for the number write acos(-1), or give it a value", line
-        elif len(name) > 2 and name.lower() in BUILT_IN and name not in BUILT_IN and name.lower() != "gamma":
-            yield f"'{name}' is read as a parameter; the function is '{name.lower()}'", line
+        if (pieces := _pieces(name, names)) and states & set(pieces):
+            # A value shows that the name is meant, unless the name is nothing but states.
+            if parameter in model.values and not set(pieces) <= states:
+                continue
+            message = f"'{name}' is read as one parameter; for the product write {'*'.join(pieces)}"
+        elif name == "pi" and model.values and parameter not in model.values:
+            message = "'pi' is a parameter here, and has no value; for the number write acos(-1), or give it a value"
+        elif name.lower() in NEED_BRACKETS:
+            message = f"'{name}' is read as a parameter; the function is written {name.lower()}(...)"
+        else:
+            continue
+        yield message, next((each.line for each in model.transitions if each.rate.has(parameter)), None)
 
 
 def _pieces(name: str, known: set[str]) -> list[str]:
     endings: dict[int, list[str]] = {0: []}
     for end in range(1, len(name) + 1):
-        start = next((start for start in endings if name[start:end] in known), None)
+        start = next((start for start in endings if name[start:end] in known and end - start < len(name)), None)
         if start is not None:
             endings[end] = [*endings[start], name[start:end]]
     return endings.get(len(name), [])

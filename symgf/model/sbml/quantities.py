@@ -1,5 +1,6 @@
 """The named quantities of an SBML model: what each identifier stands for, at any time and at the start."""
 
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
@@ -72,8 +73,13 @@ class Quantities:
         self._open: list[object] = []
         self._sizes: dict[int, tuple[int, int, Basic]] = {}
         local = [p.getId() for r in model.getListOfReactions() if r.isSetKineticLaw() for p in _locals(r)]
-        self._clashing = {key for key in local if key in self.taken or local.count(key) > 1}
+        self._clashing = {key for key, count in Counter(local).items() if key in self.taken or count > 1}
         self.taken |= set(local) - self._clashing
+        # A rule that gives a parameter a plain number makes it no different from any other.
+        for key, rule in list(self.assigned.items()):
+            with within(rule, f"the rule for {quote(key)}"):
+                if self.elements[key].getTypeCode() == libsbml.SBML_PARAMETER and self.formula(rule).is_number:
+                    self.started[key] = self.assigned.pop(key)
 
     def fresh(self, *wanted: str) -> Symbol:
         symbol = first_free(wanted, self.taken)
@@ -140,9 +146,9 @@ class Quantities:
         element = self.element(key)
         if element.getTypeCode() == libsbml.SBML_REACTION:
             self.define.setdefault(self.symbols[key], self.law(element))
-        if element.getTypeCode() == libsbml.SBML_COMPARTMENT and self.is_fixed(key) and key not in self.started:
-            if element.isSetSize() and element.getSize() == 1:
-                return Integer(1)
+        is_plain = element.getTypeCode() == libsbml.SBML_COMPARTMENT and self.is_fixed(key) and key not in self.started
+        if is_plain and element.isSetSize() and element.getSize() == 1:
+            return Integer(1)
         return self.symbols[key] / self.size(key)
 
     def formula(self, element: Any) -> Expr:

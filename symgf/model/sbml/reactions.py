@@ -54,7 +54,8 @@ class Network:
         self.deterministic_only = self.deterministic_only or reason
 
     def _side(self, shares: Any) -> Counts:
-        known, counts = self.known, {}
+        known = self.known
+        counts: Counts = {}
         for share in shares:
             key = share.getSpecies()
             if key in known.reacting:

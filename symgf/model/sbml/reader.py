@@ -65,12 +65,7 @@ def _define(known: Quantities) -> None:
                     raise InputError("a constant concentration in a compartment that changes size cannot be honoured")
                 known.define[symbol] = known.start(key)
             elif known.is_fixed(key) and known.meaning(key) != 1:
-                if (
-                    element.getTypeCode() != libsbml.SBML_SPECIES_REFERENCE
-                    or key in known.started
-                    or element.isSetStoichiometry()
-                ):
-                    known.start(key)
+                known.start(key)
 
 
 def _rate_rules(known: Quantities) -> dict[Symbol, Expr]:
@@ -105,7 +100,7 @@ def _dynamics(known: Quantities, network: Network, rules: dict[Symbol, Expr], st
     if drifts:
         reason = reason or f"{next(iter(rules))} follows a rate rule, so it does not move in jumps as the reactions do"
         written_out = {name: known.written_out(name) for name in known.define}
-        transitions += read_odes({x: known.written_out(rate) for x, rate in drifts.items()}, written_out, states)
+        transitions += read_odes(drifts, written_out, states)
     named = {state for each in transitions for state, _ in (*each.reactants, *each.products)}
     transitions += [(0, state, 0) for state in states if state not in named]
     return {"transitions": transitions, "deterministic_only": reason}

@@ -87,7 +87,7 @@ class _Writer:
             else:
                 _set(target.createInitialAssignment(), Symbol=self.ids[name], Math=math)
         for state, rate in model.odes.items():
-            _set(target.createRateRule(), Variable=self.ids[state], Math=self._math(rate, rate))
+            _set(target.createRateRule(), Variable=self.ids[state], Math=self._math(model.written_odes[state], rate))
         for number, transition in enumerate(() if model.odes else model.transitions, 1):
             self._reaction(transition, number)
         self._annotate()
