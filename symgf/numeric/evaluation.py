@@ -11,7 +11,7 @@ from symgf.errors import NoAnswer
 from symgf.numeric.program import Array, Program
 from symgf.numeric.rounding import TOLERANCE, Screen, bounded, enclosed
 
-BLOCK = 12_000  # points at a time: the intermediate arrays then stay in the processor's cache
+BLOCK = 16_000  # points at a time: the intermediate arrays then stay in the processor's cache
 
 Attempt = Callable[[Sequence[Any]], list[tuple[Any, Any]]]
 
@@ -103,14 +103,10 @@ def _attempts(program: Program) -> Iterator[Attempt]:
 
 
 def _limit(program: Program, inputs: Sequence[Any], bits: int) -> list[tuple[Any, Any]]:
-    """The value that is approached from two opposite sides, where they agree."""
-    sides = zip(enclosed(program, inputs, bits, 1), enclosed(program, inputs, bits, -1), strict=True)
+    """The value that is approached from two opposite sides. Unequal distances tell it from an even pole."""
+    sides = zip(enclosed(program, inputs, bits, 1), enclosed(program, inputs, bits, -3), strict=True)
     with np.errstate(all="ignore"):
-        # Two sides of an even pole agree too, on a huge number; such points are left to a closer look.
-        return [
-            (a, good & too & (abs(a - b) <= 1e-13 * abs(a)) & (abs(a) > 1e-20) & (abs(a) < 1e20))
-            for (a, good), (b, too) in sides
-        ]
+        return [(a, good & too & (abs(a - b) <= 1e-13 * abs(a))) for (a, good), (b, too) in sides]
 
 
 def _one_by_one(

@@ -5,6 +5,7 @@ moved out until the chain hardly touches it, the drift beyond it is known, and m
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -85,7 +86,7 @@ def _widen(network: Network, start: Distribution, goal: str) -> tuple[Fate, ...]
             if fate and found and abs(fate.escaped - found[-1].escaped) > 1e-13 + fate.law.rounding:
                 found.clear()
         elif hits.sum() < (1e-2 if space.size < limit / 4 else 0.99) and (direction == "back" or goal == "law"):
-            fate = _analyse(space, start, goal, direction)
+            fate = _analyse(_trimmed(space, start), start, goal, direction)
         found = [*found, fate] if fate else []
         if len(found) == 2:
             return found[1], found[0]
@@ -112,6 +113,42 @@ def _first_exits(space: Space, start: Distribution) -> Array:
     return np.abs(flows[space.size :, : space.size] @ times)
 
 
+def _trimmed(space: Space, start: Distribution) -> Space:
+    """The space without the dead ends that the cut has made, which would seem to drain the classes behind them."""
+    network, occupied = space.network, space.spread(start.counts, start.mass)[: space.size] > 0
+    flows, kept = space.flows(space.rates), np.arange(space.total) < space.size
+    flows.eliminate_zeros()
+    for _ in range(100):
+        inside = np.flatnonzero(kept)
+        labels, closed = closed_classes(flows[inside][:, inside])
+        members = np.bincount(labels)
+        at_cut = np.bincount(labels, (flows.T @ ~kept)[inside] > 0)
+        dead = (closed & (2 * at_cut >= members))[labels] & ~occupied[inside]
+        if not dead.any():
+            break
+        kept[inside[dead]] = False
+    return space if kept.sum() == space.size else Space(network, space.counts[:, kept[: space.size]])
+
+
+def _classes(space: Space, flows: Any, outward: Array, slight: float) -> tuple[Array, Array, Array, float, float]:
+    """Each state's class, the classes that are truly closed, the stationary law within each, and its two errors.
+
+    A class that only the cut has closed is no class, unless the chain keeps well away from the cut.
+    """
+    labels, settled = closed_classes(flows)
+    members, order = np.bincount(labels), np.argsort(labels, kind="stable")
+    settled[labels[(outward > 0) & ((members[labels] == 1) | (slight == 0))]] = False
+    shape, ends, lost, rounding = np.ones(space.size), np.cumsum(members), 0.0, 0.0
+    for label in np.flatnonzero(settled & (members > 1)):
+        inside = order[ends[label] - members[label] : ends[label]]
+        shape[inside], error = stationary(flows[inside][:, inside])
+        touch = float(shape[inside] @ (outward[inside] > 0))
+        settled[label] = touch <= slight
+        if settled[label]:
+            lost, rounding = max(lost, touch), max(rounding, error)
+    return labels, settled, shape, lost, rounding
+
+
 def _analyse(space: Space, start: Distribution, goal: str, direction: str | None) -> Fate | None:
     """The long run of the chain held inside the space; None if the cut has a visible effect on it."""
     size = space.size
@@ -120,23 +157,8 @@ def _analyse(space: Space, start: Distribution, goal: str, direction: str | None
     everything.eliminate_zeros()
     flows, outward = everything[:size, :size], everything[size:, :size].sum(axis=0)
     entries = space.spread(start.counts, start.mass)[:size]
-    labels, closed = closed_classes(flows)
-    members = np.bincount(labels)
-
-    # A class that only the cut has closed is no class, unless the chain keeps well away from the cut.
-    shape, settled = np.ones(size), closed.copy()
-    settled[labels[(outward > 0) & ((members[labels] == 1) | (direction != "back"))]] = False
-    lost, rounding = start.lost, start.rounding
-    order = np.argsort(labels, kind="stable")
-    for label, end in zip(
-        np.flatnonzero(settled & (members > 1)), np.cumsum(members)[settled & (members > 1)], strict=True
-    ):
-        inside = order[end - members[label] : end]
-        shape[inside], error = stationary(flows[inside][:, inside])
-        touch = float(shape[inside] @ (outward[inside] > 0))
-        settled[label] = touch < slight
-        if settled[label]:
-            lost, rounding = max(lost, start.lost + touch), max(rounding, start.rounding + error)
+    labels, settled, shape, lost, rounding = _classes(space, flows, outward, slight if direction == "back" else 0)
+    lost, rounding = lost + start.lost, rounding + start.rounding
     final = settled[labels]
     if not final.any():
         nowhere = Distribution(space.counts, np.zeros(size), lost)
@@ -176,7 +198,7 @@ def _analyse(space: Space, start: Distribution, goal: str, direction: str | None
         rounding += sojourn.rounding
     elif goal == "survivors":
         raise NoAnswer("the process starts where it stays, so there is no survival to condition on; ask prob(…, t=oo)")
-    weights = settled * 1.0 if certain else np.bincount(labels, arrived, len(closed))
+    weights = settled * 1.0 if certain else np.bincount(labels, arrived, len(settled))
     mass = weights[labels] * shape * final
     _check_rates(space, np.ones(size) if certain else mass + times)
     law = Distribution(

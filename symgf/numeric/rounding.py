@@ -38,9 +38,9 @@ class Screen:
         def perform(step: Instruction, operands: list[Any]) -> Any:
             value = OPERATIONS[step.operation](*operands)
             if step.target in self.watched:
-                lost = abs((1.0 if step.operation == "log" else operands[0]) / value) > self.loss
-                if lost.any():
-                    np.logical_or(doubtful, lost, out=doubtful)
+                loss = (1.0 if step.operation == "log" else operands[0]) / value
+                if np.iscomplexobj(loss) or not -self.loss <= loss.min() <= loss.max() <= self.loss:
+                    np.logical_or(doubtful, abs(loss) > self.loss, out=doubtful)
             if out_of_range or step.operation in SPECIAL:
                 out_of_range.clear()
                 np.logical_or(doubtful, (abs(value) < _TINY) | np.isinf(value), out=doubtful)
@@ -138,7 +138,7 @@ def _centre(ball: Any) -> Any:
 def enclosed(program: Program, inputs: Sequence[Any], bits: int, shift: int = 0) -> list[tuple[Any, Any]]:
     """Ball arithmetic with this many bits: each output, and where it is good.
 
-    A `shift` of ±1 moves each input by about 2⁻⁸⁰ of itself, each by a different amount, to step off a 0/0.
+    A `shift` moves each input by about that many times 2⁻⁸⁰ of itself, no two alike, to step off a 0/0.
     """
     from flint import arb, ctx
 

@@ -122,14 +122,14 @@ def _late_counts(network: Network, runs: int, seed: int) -> tuple[Array, float]:
 def _trap(network: Network, counts: Array) -> list[int]:
     """States that stay zero once they all are, and that no conservation law keeps from it; such as the infected."""
     directions, point = network.echelon[0], counts[:, 0]
-    pending, seen = [frozenset(range(len(point)))], set()
+    pending, seen = [frozenset(range(len(point)))], set[frozenset[int]]()
     while pending and len(seen) < 500:
         if not (rows := pending.pop(0)) or rows in seen:
             continue
         seen.add(rows)
         chosen, probe = sorted(rows), np.maximum(counts[:, :100], 1)
         probe[chosen] = 0
-        filled = (network.changes[network.rates(probe)[0].any(axis=1)] > 0).any(axis=0)
+        filled = (network.changes[network.rates(probe)[0].any(axis=1)] > 0).sum(axis=0)
         if filled[chosen].any():
             pending.insert(0, rows.difference(np.flatnonzero(filled).tolist()))
         elif np.allclose(directions.T[chosen] @ np.linalg.lstsq(directions.T[chosen], point[chosen])[0], point[chosen]):

@@ -14,9 +14,11 @@ from symgf.model.question import Question
 from symgf.model.steps import Step
 from symgf.numeric.characteristics import branching_terms, find_window, generating_function, invert, settling_time
 from symgf.numeric.inversion import invert_event, spread
+from symgf.numeric.longrun import fates
 from symgf.numeric.moments import closed_equations, solve_closed
 from symgf.numeric.network import Network, TooLarge, Values, network_of, put, time_in
 from symgf.numeric.program import Array
+from symgf.numeric.projection import MAX_WORK, project
 from symgf.numeric.quantity import Quantity, dying_states, quantity_of
 from symgf.numeric.threads import single_threaded
 
@@ -48,29 +50,29 @@ def estimate(model: Model, question: Question, values: Values) -> Estimate:
 @single_threaded()
 def distribution(model: Model, state: Symbol, values: Values) -> Array:
     """P(state = n) for n = 0, 1, 2, … at the time in `values`, as far as the probabilities exceed 10⁻¹²."""
-    network, time = network_of(model, [state], values), time_in(values)
-    row = network.states.index(state)
-    if time == np.inf:
-        from symgf.numeric.longrun import fates
-
-        fate = fates(network, "law")[0]
-        if fate.escaped:
-            raise _escapes(fate.escaped)
-        law = fate.law
-    else:
-        from symgf.numeric.projection import project
-
-        law = None
-        if branching_terms(network) is not None:
-            with suppress(TooLarge):
-                form = tuple(int(state == other) for other in network.states)
-                window, _ = find_window(network, time, form, *spread(model, network, form, values, time))
-                law, row = invert(network, time, (form,), (window,), ()), 0
-        law = law or project(network, time)
-    if law.counts[row].max() > 10**7:
+    counts, mass = _marginal(model, state, values)
+    if counts.max() > 10**7:
         raise NoAnswer(f"{state.name} reaches counts above 10,000,000, too many to list from 0")
-    mass = np.bincount(law.counts[row], law.mass)
+    mass = np.bincount(counts, mass)
     return np.maximum(mass[: np.flatnonzero(mass > 1e-12).max() + 1], 0)
+
+
+def _marginal(model: Model, state: Symbol, values: Values) -> tuple[Array, Array]:
+    network, time = network_of(model, [state], values), time_in(values)
+    late = settling_time(network) if time == np.inf else time
+    if late is not None and branching_terms(network) is not None:
+        with suppress(TooLarge):
+            form = tuple(int(state == other) for other in network.states)
+            window, _ = find_window(network, late, form, *spread(model, network, form, values, late))
+            law = invert(network, late, (form,), (window,), ())
+            return law.counts[0], law.mass
+    if time < np.inf:
+        law = project(network, time)
+    elif (fate := fates(network, "law")[0]).escaped:
+        raise _escapes(fate.escaped)
+    else:
+        law = fate.law
+    return law.counts[network.states.index(state)], law.mass
 
 
 def _first_answer(methods: Iterator[Callable[[], Found]]) -> Found:
@@ -118,10 +120,8 @@ def _inverted(model: Model, quantity: Quantity, values: Values, time: float) -> 
     return value, error, prose(how)
 
 
-def _projected(quantity: Quantity, time: float, work: float | None = None) -> Found:
-    from symgf.numeric.projection import MAX_WORK, project
-
-    law = project(quantity.network, time, work=work or MAX_WORK)
+def _projected(quantity: Quantity, time: float, work: float = MAX_WORK) -> Found:
+    law = project(quantity.network, time, work=work)
     value, error = quantity.over(law)
     for leak in (1e-30, 1e-60):  # for a rare event, or a moment that feels the tail
         if error > 1e-7 * abs(value) and law.lost < 1e-12:
@@ -136,8 +136,6 @@ def _projected(quantity: Quantity, time: float, work: float | None = None) -> Fo
 
 
 def _long_run(quantity: Quantity, goal: str) -> Found:
-    from symgf.numeric.longrun import fates
-
     results = []
     for fate in fates(quantity.network, goal):
         value, error = quantity.over(fate.law, 1 - fate.escaped)
@@ -155,8 +153,6 @@ def _long_run(quantity: Quantity, goal: str) -> Found:
 
 
 def _extinction_time(model: Model, states: tuple[Symbol, ...], values: Values) -> Found:
-    from symgf.numeric.longrun import fates
-
     network = network_of(model, states, values, until=states)
     found = fates(network, "duration")
     fate = found[0]

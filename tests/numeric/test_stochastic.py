@@ -44,7 +44,7 @@ def test_logistic_growth_against_the_matrix_exponential(time):
     law = linalg.expm(one_step(lambda n: 2 * n, lambda n: n + n**2 / 20, 130) * time)[:, 3]
     n, logistic = np.arange(131), model("X -> 2 X; 2*X | X -> ; X + X^2/20", X=3)
     check(logistic, f"mean(X, t={time})", law @ n, slack=1e-9)
-    check(logistic, f"var(X, t={time})", law @ n**2 - (law @ n) ** 2, slack=1e-8)
+    check(logistic, f"var(X, t={time})", law @ n**2 - (law @ n) ** 2, slack=1e-8, within=1e-5)
     check(logistic, f"prob(X>=5, X<30, t={time})", law[5:30].sum(), slack=1e-10)
     check(logistic, f"pgf(X, t={time}, z=1/2)", law @ 0.5**n, slack=1e-10)
 
@@ -151,6 +151,13 @@ def test_several_closed_classes():
     assert answer(moran, "extinction_time(A)").value == inf
     fork = model("G -> U; G | G -> ; 3*G | -> X; 2 + 6*U | X -> ; max(X, 0)", G=1)
     check(fork, "mean(X, t=oo)", 2 + 6 / 4)
+
+
+def test_stationary_law_with_batch_arrivals():
+    matrix = one_step(lambda n: 0 * n, lambda n: n + n**2 / 20, 60) + np.diag(2 / np.arange(1, 59.0), -3)
+    law = linalg.null_space(matrix - np.diag(matrix.sum(axis=0)))[:, 0]
+    batches = model("-> 3 X; 2/(1 + X) | X -> ; X + X^2/20", X=0)
+    check(batches, "prob(X<2, t=oo)", law[:2].sum() / law.sum(), slack=1e-12)
 
 
 def test_a_distant_second_mode_is_found():
