@@ -1,8 +1,12 @@
+import math
+import re
+
 import pytest
 import sympy as sp
-from hypothesis import given, settings
+from hypothesis import assume, given, reject, settings
 from hypothesis import strategies as st
 
+from symgf.errors import InputError
 from symgf.model.latex import to_latex
 from symgf.model.model import Model
 from symgf.model.question import QUESTIONS, Takes, ask, equals
@@ -57,6 +61,7 @@ def test_names(name, latex):
         (ask("pgf", X, at={z: sp.S.One}), "G(1, t)"),
         (Chain(Differential(t, sp.S.One), Differential(G, sp.S.Zero)), r"\frac{dt}{1} = \frac{dG}{0}"),
         (Named("V^-1"), "V^{-1}"),
+        (ask("transfers") ** -1 * ask("new_infections") * p, "p V^{-1} F"),
     ],
 )
 def test_textbook_forms(formula, latex):
@@ -101,40 +106,67 @@ def test_every_question_has_its_own_sign():
     assert len(set(signs)) == len(signs)
 
 
-def _read_back(latex):
-    """An independent reader of the arithmetic that we print."""
-    from sympy.parsing.latex import parse_latex
+def value_of(latex):
+    """An independent reader of the arithmetic that we print. It reads `a/b c` as (a/b) c, as a careful reader would."""
+    latex = re.sub(r"\\left|\\right|\\,", "", latex).replace("[", "(").replace("]", ")")
+    latex = re.sub(r"\\cdot|\\times", " ", latex)
+    tokens = [*re.findall(r"\\[a-z]+|[\d.]+|\S", latex), ""]
 
-    for old, new in (
-        (r"\left", ""),
-        (r"\right", ""),
-        ("[", "("),
-        ("]", ")"),
-        (r" \cdot ", " "),
-        (" + ", "+"),
-        (" - ", "-"),
-    ):
-        latex = latex.replace(old, new)
-    return parse_latex(latex.replace(" ", r" \cdot "), backend="lark")
+    def total():
+        value = 0 if tokens[0] == "-" else product()
+        while tokens[0] in ("+", "-"):
+            value += {"+": 1, "-": -1}[tokens.pop(0)] * product()
+        return value
+
+    def product():
+        value = power()
+        while tokens[0] not in ("+", "-", ")", "}", ""):
+            value = value / power() if tokens[0] == "/" and tokens.pop(0) else value * power()
+        return value
+
+    def power():
+        value = atom()
+        return value ** atom() if tokens[0] == "^" and tokens.pop(0) else value
+
+    def atom():
+        token = tokens.pop(0)
+        if token in "({":
+            value = total()
+            assert tokens.pop(0) in ")}"
+            return value
+        if token == r"\frac":
+            return atom() / atom()
+        return math.exp(atom()) if token == r"\exp" else POINT.get(token) or float(token)
+
+    value = total()
+    assert tokens == [""]
+    return value
 
 
-formulas = st.recursive(
-    st.sampled_from([*sp.symbols("a b c"), sp.Integer(2), sp.Integer(-1), sp.Rational(-2, 3), sp.Rational(3, 10)]),
-    lambda inner: st.one_of(
-        st.builds(lambda x, y: x + y, inner, inner),
-        st.builds(lambda x, y: x - y, inner, inner),
-        st.builds(lambda x, y: x * y, inner, inner),
-        st.builds(lambda x, y: x / y if y != 0 else x, inner, inner),
-        st.builds(lambda x: x**2, inner),
+POINT = {"a": 1.37, "b": 0.59, "c": 2.11, "e": math.e}
+ABC = Model("X -> ; a*b*c*X")
+typed_formulas = st.recursive(
+    st.sampled_from(["a", "b", "c", "2", "3", "0.3", "(2/3)"]),
+    lambda inner: st.builds(
+        str.format,
+        st.sampled_from(["({} + {})", "({} - {})", "({}*{})", "({}/{})", "{}*{}", "(-{})", "({})^2", "exp({}/({}*c))"]),
+        inner,
+        inner,
     ),
-    max_leaves=7,
+    max_leaves=8,
 )
 
 
-@settings(derandomize=True, max_examples=40, deadline=None)
-@given(formulas)
-def test_what_is_set_has_the_value_of_the_formula(formula):
-    point = dict(zip(sp.symbols("a b c"), (1.37, 0.59, 2.11), strict=True))
-    readings = _read_back(to_latex(formula))
-    reading = readings if isinstance(readings, sp.Basic) else readings.children[0]
-    assert float(reading.subs(point)) == pytest.approx(float(formula.subs(point)))
+@settings(derandomize=True, max_examples=300, deadline=None)
+@given(typed_formulas)
+def test_what_is_set_has_the_value_of_the_formula(typed):
+    try:
+        formula = ABC.parse(typed)
+    except InputError:
+        reject()
+    value = formula.subs(POINT)
+    assume(value.is_finite and 1e-6 < abs(value) < 1e6)
+    for inline in (False, True):
+        assert value_of(to_latex(formula, inline=inline)) == pytest.approx(float(value))
+        printed = to_latex(ABC.parse(typed, evaluate=False), as_printed=True, inline=inline)
+        assert value_of(printed) == pytest.approx(float(value)), printed

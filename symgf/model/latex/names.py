@@ -32,13 +32,14 @@ def split_name(name: str) -> tuple[str, str]:
         head, tails = joined[1], [joined[2], *tails]
     is_letter = head in GREEK or len(head) == 1
     # A phrase such as `rate_of_loss` reads best whole; a subscript is for a label.
-    if len(tails) > 1 and (not is_letter or len("".join(tails)) > 12):
+    if len(tails) > 1 and (not is_letter or len("".join(tail for tail in tails if tail not in _ACCENTS)) > 12):
         return (_word(head), upright("_".join(tails))) if is_letter else (upright(name), "")
     if not is_letter and len(head) > 3 and tails and len(tails[0]) > 3 and tails[0].islower() and tails[0] not in GREEK:
         return upright(name), ""
     base = _word(head)
-    if is_letter and tails and tails[-1] in _ACCENTS:
-        base = _ACCENTS[tails.pop()] % base
+    if is_letter and (accent := next((tail for tail in tails if tail in _ACCENTS), None)):
+        base = _ACCENTS[accent] % base
+        tails.remove(accent)
     return base, ",".join(map(_script, tails))
 
 

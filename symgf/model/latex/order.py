@@ -44,7 +44,9 @@ class Order:
         return self._roles[expr]
 
     def factors(self, factors: list[Expr]) -> list[Expr]:
-        return sorted(factors, key=self._factor_key)
+        """Matrices come last, in their own order."""
+        scalars = sorted((factor for factor in factors if factor.is_commutative), key=self._factor_key)
+        return scalars + [factor for factor in factors if not factor.is_commutative]
 
     def terms(self, total: Expr) -> list[Expr]:
         terms = list(total.args)
@@ -95,6 +97,8 @@ class Order:
             natural = tuple(piece.zfill(9) if piece.isdigit() else piece for piece in pieces)
             letter = pieces[0].partition("_")[0]
             place = self._notation.place_of_state(expr)
+            if self.role(expr) in (Role.COUNT, Role.VARIABLE):  # n_S and z_S go where S does
+                place = self._notation.states.get(Symbol(expr.name.partition("_")[2]))
             if place is not None:
                 key = ((2, place, natural),)
             elif letter in GREEK:

@@ -31,6 +31,8 @@ _FUNCTIONS = _OPERATORS | {
     "acos": r"\arccos",
     "sign": r"\operatorname{sgn}",
 }
+# Signs that act on all that follows them.
+_REACHING = (r"\sum", r"\prod", r"\int", r"\lim", r"\frac{d}{d", r"\frac{d^{2}}{d", r"\frac{\partial}")
 _LONGEST_SLASHED = 9
 _LONGEST_EXPONENT = 14  # names and signs; past this, exp(...) reads better than a power of e
 
@@ -157,8 +159,9 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
             return sign + self._product(above, alone=not negative)
         if self._in_script or (self.inline and sum(1 for _ in _leaves(product)) <= _LONGEST_SLASHED):
             under = self._product(below, alone=False)
-            return f"{sign}{self._product(above, alone=False)}/{bracket(under) if len(below) > 1 else under}"
-        beside = [] if self.as_printed else self._beside_fraction(above, below)
+            under = bracket(under) if " " in outer_level(under) else under
+            return f"{sign}{self._product(above, alone=False)}/{under}"
+        beside = [f for f in above if f.is_Mul] if self.as_printed else self._beside_fraction(above, below)
         above = [factor for factor in above if factor not in beside]
         fraction = rf"{sign}\frac{{{self._product(above)}}}{{{self._product(below)}}}"
         return f"{fraction} {self._product(beside, alone=False)}" if beside else fraction
@@ -169,7 +172,8 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
         waiting = list(Mul.make_args(product))
         while waiting:
             factor = waiting.pop(0)
-            if factor.is_Mul and not (self.as_printed and (above or below) and _has_denominator(factor)):
+            is_apart = self.as_printed and (above or below) and (_has_denominator(factor) or is_negative(factor))
+            if factor.is_Mul and not is_apart:
                 waiting[:0] = factor.args
             elif factor.is_Number and factor.is_extended_negative and not (self.as_printed and above):
                 negative = not negative
@@ -177,7 +181,7 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
             elif factor.is_Rational and factor.q != 1 and not _is_decimal(factor):
                 above += [Integer(factor.p)] * (factor.p != 1)
                 below.append(Integer(factor.q))
-            elif factor.is_Pow and factor.exp.is_Rational and factor.exp < 0:
+            elif factor.is_Pow and factor.exp.is_Rational and factor.exp < 0 and factor.is_commutative:
                 inverse = factor.base if factor.exp == -1 else Pow(factor.base, -factor.exp, evaluate=False)
                 below.append(inverse)
             elif factor is not S.One:
@@ -206,7 +210,7 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
         latex, before = "", ""
         for place, factor in enumerate(factors):
             piece = self.factor(factor)
-            if piece.startswith((r"\sum", r"\prod", r"\int", r"\lim")) and place < len(factors) - 1:
+            if piece.startswith(_REACHING) and place < len(factors) - 1:
                 piece = bracket(piece)
             latex += _gap(before, piece) + piece
             before = piece
@@ -322,7 +326,7 @@ def _is_tall(factor: Expr) -> bool:
 def _is_decimal(number: Rational) -> bool:
     """Whether a fraction was most likely typed as a decimal. It is then set as one, exactly."""
     rest = int(number.q)
-    return (rest % 10 == 0 or rest % 25 == 0 or rest > 64) and 10 ** rest.bit_length() % rest == 0
+    return (rest % 5 == 0 or rest > 64) and 10 ** rest.bit_length() % rest == 0
 
 
 def _decimal(number: Rational) -> str:

@@ -90,7 +90,8 @@ class QuestionSetter:
             states = {name for name in names if name.name[0].isupper()} or names
         before = self._printer.renamed
         self._printer.renamed = {state: mark(*split_name(state.name)) for state in states}
-        latex = self._printer.set(expr)
+        with self._printer.in_order():
+            latex = self._printer.set(expr)
         self._printer.renamed = before
         if states or not expr.is_Symbol:
             return latex

@@ -42,7 +42,7 @@ def open_out(latex: str) -> str:
         return rf"\displaystyle {cell.strip()}" if r"\frac" in cell else cell.strip()
 
     def opened(grid: re.Match[str]) -> str:
-        if r"\frac" not in grid[2] or r"\begin" in grid[2]:
+        if not re.search(r"\\frac(?!\{\d+\}\{\d+\})", grid[2]) or r"\begin" in grid[2]:
             return grid[0]
         rows = [" & ".join(map(full_size, row.split(" & "))) for row in grid[2].split(r" \\ ")]
         return grid[1] + " " + r" \\[2.7ex] ".join(rows) + " " + grid[3]

@@ -1,5 +1,6 @@
 """A report, put together from its chapters."""
 
+import re
 from collections.abc import Sequence
 
 from symgf.render.document import (
@@ -19,6 +20,7 @@ from symgf.render.reporting.chapter import Chapter
 from symgf.render.reporting.description import note, paragraphs
 from symgf.render.reporting.findings import opening_page, recomputed_tables
 
+_SHORT_PARAGRAPH = 350  # characters
 _FULL_CONTENTS = 4  # models; a longer report lists its models only
 
 
@@ -31,11 +33,17 @@ def assemble(
     is_alone = len(chapters) == 1 and not name
     title = title or ("" if is_alone else given.get("title", ""))
     heading = note(title) if title else chapters[0].section.title if is_alone else _heading(name)
-    blocks: list[Block] = [opening_page(chapters)] if audited else []
+    introduction = [] if is_alone else paragraphs(given.get("about", ""))
+    blocks: list[Block] = []
+    if audited:
+        # A short first paragraph stands above the findings, to say what they rest on.
+        if len(introduction) > 1 and len(re.split(r"\n\s*\n", given["about"].strip())[0]) <= _SHORT_PARAGRAPH:
+            blocks.append(introduction.pop(0))
+        blocks.append(opening_page(chapters))
     if any(finding.verdict != "holds" for chapter in chapters for finding in chapter.findings):
         blocks.append(PageBreak())
-    if not is_alone and given.get("about", "").strip():
-        blocks.append(Section(text("Introduction"), tuple(paragraphs(given["about"])), numbered=False))
+    if introduction:
+        blocks.append(Section(text("Introduction"), tuple(introduction), numbered=False))
     if missing:
         why = (Paragraph(text("These models could not be built.")), bullets(map(text, missing)))
         blocks.append(Section(text("Left out"), why, numbered=False))

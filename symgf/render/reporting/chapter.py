@@ -69,7 +69,9 @@ class _Writer:
         steps = [step for topic in topics for step in topic.steps]
         self._last = {step.key: step for step in steps}
         # Where a quantity is stated more than once, the last statement is the result.
-        self._stated = {subject(e): (step, e) for step in steps for e in step.equations if subject(e) is not None}
+        # An approximation is never taken for it.
+        exact = [step for topic in topics if topic.key != "closure" for step in topic.steps]
+        self._stated = {subject(e): (step, e) for step in exact for e in step.equations if subject(e) is not None}
         claimed = {subject(verdict.printed[0]) for verdict in found if verdict.printed}
         self._cited = self._stated.keys() & {*claimed, *(r.question for topic in topics for r in topic.results)}
         self._remarked: set[Prose] = set()

@@ -191,7 +191,8 @@ def subject(relation: Basic) -> Question | None:
 def _result(verdict: Verdict) -> str:
     if verdict.printed_figure:
         return RESULTS["figure"]
-    question = subject(verdict.printed[0]) if verdict.printed else None
+    # A comparison with another model says nothing of whether this model's own result stands.
+    question = subject(verdict.printed[0]) if verdict.printed and not verdict.claim.other else None
     if question is None or any(value == 0 for _, value in question.at):
         return ""
     if question.kind == "diff":

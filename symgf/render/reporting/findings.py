@@ -86,7 +86,7 @@ def _standing(chapters: Sequence[Chapter]) -> Iterator[Block]:
     yield Paragraph(
         text(
             strong("Which results stand."),
-            " ", MARKS["holds"], " holds, ", MARKS["fails"], " fails, ? cannot be read or decided;"
+            " ", MARKS["holds"], " holds, ", MARKS["fails"], " fails, ? a statement of it cannot be read or decided;"
             " “2 of 3” counts those that hold. A blank means that nothing was checked.",
         )
     )  # fmt: skip
@@ -98,10 +98,13 @@ def _standing(chapters: Sequence[Chapter]) -> Iterator[Block]:
 
 
 def _mark(findings: list[Finding]) -> Text:
-    verdicts = Counter(finding.verdict for finding in findings)
-    if len(verdicts) == 1:
-        return MARKS[findings[0].verdict]
-    return text(f"{verdicts['holds']}\u00a0of\u00a0{len(findings)}") if findings else ()
+    """What could not be read or decided counts neither for a result nor against it."""
+    counts = Counter(finding.verdict for finding in findings)
+    judged = counts["holds"] + counts["fails"]
+    marks = [MARKS[outcome] for outcome in ("holds", "fails") if counts[outcome]]
+    if len(marks) == 2:
+        marks = [text(f"{counts['holds']}\u00a0of\u00a0{judged}")]
+    return joined([*marks, *([MARKS["unreadable"]] if judged < len(findings) else [])], "\u00a0")
 
 
 def recomputed_tables(chapters: Sequence[Chapter]) -> Iterator[Block]:
