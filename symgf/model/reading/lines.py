@@ -66,7 +66,7 @@ def _read_line(text: str, number: int | None) -> list[Line]:
         raise InputError(f"{quote(text)} has {'more than one arrow' if arrows else 'no arrow'}; {_FORM}, one to a line")
     if not any(rate.strip() for rate in rates):
         raise InputError(f"{quote(text)} has no rate; put it after a semicolon, as in 'X -> ; mu*X'")
-    if any(_ARROW.search(plain(rate)) for rate in rates):
+    if any("->" in plain(rate) for rate in rates):
         raise InputError(f"{quote(text)} has more than one arrow; {_FORM}, one to a line")
     left, right = map(_side, _ARROW.split(event))
     if not arrows[0].endswith(">"):
