@@ -1,11 +1,13 @@
 """Where a process ends and how long it takes: small finite chains, and the sum formulas of walks on a line."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
-from sympy import Basic, Eq, Expr, S, Sum, Symbol, harmonic, hyper, log, oo
+from sympy import Add, Basic, Eq, Expr, S, Sum, Symbol, harmonic, hyper, log, oo
 
 from symgf.algebra.rational import factor, is_identically_zero
-from symgf.algebra.solution import Solution
+from symgf.algebra.solution import Certificate, Solution, spell_out
+from symgf.algebra.zero import certify
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
 from symgf.model.parts import TIME, Law
@@ -79,28 +81,35 @@ def extinction_time(model: Model, states: Sequence[Symbol] = ()) -> Solution:
 
 def _time_by_sum(walk: Walk, question: Expr) -> Solution | None:
     """T = Σ τ_k over k = 1..start, where τ_k = (1 + up(k) τ_(k+1))/down(k) is the mean time from k to k − 1."""
-    if (
-        isinstance(walk.start, Law)
-        or walk.floor() != 0
-        or not (top := walk.ceiling(1) if walk.up != 0 else (S.One, ()))
-    ):
+    if isinstance(walk.start, Law) or not (top := walk.ceiling(1)):
+        return None
+    only_falls = walk.up == 0 and at(walk.down, S.Zero) == 0 and walk.is_positive_between(walk.down, S.One, walk.start)
+    if walk.floor() != 0 and not only_falls:
         return None
     k, domain = walk.index("k"), walk.domain
-    ratio = at(walk.up, k + COUNT) / at(walk.down, k + COUNT + 1)
-    if walk.up == 0:
-        each = 1 / at(walk.down, k)
-    elif (series := walk.series(ratio, top[0] - k)) and isinstance(series, Hypergeometric):
-        each = hyper(series.upper, series.lower, series.scale) / at(walk.down, k)
-    else:
-        each = series.derivative(S.Zero, S.One) / at(walk.down, k)
-    total = _add_up(each, k, walk.start)
-    if walk.up != 0 and not walk.is_bounded(1):
-        far = walk.far_ratio()
-        if far.is_finite is False or far == 1:
-            return None
-        left, right = sides(factor(far - 1).as_numer_denom()[0])
-        empty = [(S.Zero, Eq(walk.start, 0))] if far != 0 else []
-        total = domain.cases(*empty, (total, left < right), (oo, left > right))
+    each, converges, diverges = 1 / at(walk.down, k), S.true, S.false
+    if walk.up != 0:
+        series = walk.series(at(walk.up, k + COUNT) / at(walk.down, k + COUNT + 1), top[0] - k)
+        if isinstance(series, Hypergeometric):
+            each *= hyper(series.upper, series.lower, series.scale)
+            # Gauss's test, for the borderline at which the ratio of the terms tends to 1.
+            slow = domain.is_nonnegative(spell_out(Add(*series.upper) - Add(*series.lower), walk.view.names))
+        else:
+            each, slow = each * series.derivative(S.Zero, S.One), False
+        if not walk.is_bounded(1):
+            if (far := walk.far_ratio()).has(oo) or (far != 0 and not walk.is_positive(walk.up, 1)):
+                return None
+            left, right = sides(factor(far - 1).as_numer_denom()[0])
+            converges, diverges = left < right, left >= right if slow else left > right
+    if domain.decide(converges) is False and domain.decide(diverges) is False:
+        return None
+    empty = [] if domain.decide(diverges) is False else [(S.Zero, Eq(walk.start, 0))]
+    total = domain.cases(*empty, (_add_up(each, k, walk.start), converges), (oo, diverges))
+    certificate: Certificate = "derived"
+    if domain.decide(converges) is not False:
+        first, second = (each.xreplace({k: S(m)}) for m in (1, 2))
+        residual = at(walk.down, S.One) * first - (at(walk.up, S.One) * second if top[0] != 1 else 0) - 1
+        certificate = _certify(walk, residual, top[0], converges, "the mean time to extinction")
     text = prose(
         "From {} the walk either steps down, or steps up and must come back. So the mean time to step down from {} is "
         "a sum over the counts above it, each weighted by a product of rates up over rates down. Add these times from "
@@ -109,7 +118,13 @@ def _time_by_sum(walk: Walk, question: Expr) -> Solution | None:
         k,
     )
     steps = (*walk.steps, Step("extinction_time", text, (equals(question, total),)))
-    return Solution(total, steps, (*caveats(walk.model, walk.view), *top[1]), walk.view.names, "derived")
+    return Solution(total, steps, (*caveats(walk.model, walk.view), *top[1]), walk.view.names, certificate)
+
+
+def _certify(walk: Walk, residual: Expr, top: Expr, where: Basic, what: str) -> Certificate:
+    """Test a sum formula in its recurrence, with a whole number of at least 3 at the top."""
+    domain = replace(walk.domain, integers=walk.domain.integers | top.free_symbols).assuming(where, top >= 3)
+    return certify([spell_out(residual, walk.view.names)], domain, what)
 
 
 def _add_up(each: Expr, k: Symbol, last: Expr) -> Expr:
@@ -138,13 +153,18 @@ def _between_traps(walk: Walk) -> LimitLaw | None:
     # A positive divisor such as the total fitness cancels in the ratio, whatever is known of its sign.
     if not walk.is_positive(ratio, 1) or not walk.is_positive(shared.as_numer_denom()[0], 1):
         return None
-    if is_identically_zero(ratio - 1):
-        high = start / top
-    elif not ratio.has(COUNT):
-        high = (1 - ratio**start) / (1 - ratio**top)
-    else:
-        j, term = walk.index("j"), walk.series(at(ratio, COUNT + 1), top)
-        high = Sum(term.coefficient(j), (j, 0, start - 1)) / Sum(term.coefficient(j), (j, 0, top - 1))
+    j = walk.index("j")
+    term = walk.series(at(ratio, COUNT + 1), top)
+
+    def reaches_top(count: Expr) -> Expr:
+        if is_identically_zero(ratio - 1):
+            return count / top
+        if not ratio.has(COUNT):
+            return (1 - ratio**count) / (1 - ratio**top)
+        return Sum(term.coefficient(j), (j, 0, count - 1)) / Sum(term.coefficient(j), (j, 0, top - 1))
+
+    high, (one, two) = reaches_top(start), (reaches_top(S.One), reaches_top(S(2)))
+    certificate = _certify(walk, two - one - at(ratio, S.One) * one, top, S.true, "the chance of absorption")
     ends_at = [{state: shortest(at(count, end)) for state, count in walk.counts.items()} for end in (S.Zero, top)]
     text = prose(
         "Both rates vanish at 0 and at {}, so the walk ends at one of them. The chance of ending at the top is "
@@ -158,7 +178,7 @@ def _between_traps(walk: Walk) -> LimitLaw | None:
     if not domain.integers >= top.free_symbols:
         conditions += (prose("{} is a whole number", top),)
     points = [(ends_at[0], 1 - high), (ends_at[1], high)]
-    return LimitLaw(walk.model, steps, walk.view.names, "derived", points=points, conditions=conditions)
+    return LimitLaw(walk.model, steps, walk.view.names, certificate, points=points, conditions=conditions)
 
 
 def _finally(counts: dict[Symbol, Expr]) -> Expr:

@@ -126,7 +126,7 @@ def outbreak(model: Model, disease_free: Mapping[Symbol, Expr]) -> Solution:
     if not single:
         known |= {name: Piecewise((known[name], when), (1, True)) for name, when in thresholds.items()}
     elif len(known) <= 4:
-        known = {name: min(_unfold(name, known), meaning, key=size) for name, meaning in known.items()}
+        known = {name: _plainer(_unfold(name, known), meaning) for name, meaning in known.items()}
     starts = [(model.initial[types[place]], q[place]) for place in seeds]
     value = 1 - Mul(*(n.pgf.xreplace({model.z: x}) if isinstance(n, Law) else x**n for n, x in starts))
     if (len(known) == 1 and (single or not thresholds)) or all(meaning.is_Rational for meaning in known.values()):
@@ -137,6 +137,10 @@ def outbreak(model: Model, disease_free: Mapping[Symbol, Expr]) -> Solution:
     conditions = [LARGE_POPULATION]
     conditions += [prose("{}", model.stochastic_caveat)] if model.stochastic_caveat else []
     return Solution(value, steps, tuple(conditions), known, certificate)
+
+
+def _plainer(spelt: Expr, meaning: Expr) -> Expr:
+    return spelt if size(spelt) <= size(meaning) + 8 else meaning
 
 
 def _unfold(expr: Expr, solved: Mapping[Symbol, Expr]) -> Expr:

@@ -20,12 +20,13 @@ from symgf.model.memo import per_model
 from symgf.model.model import Model
 from symgf.model.parts import TIME
 from symgf.model.prose import listed, prose
+from symgf.stochastic.limiting import is_positive
 from symgf.stochastic.marginal import View, closed_view
 
 Point = tuple[int, ...]
 
 MOST_POINTS = 70
-_MOST_TERMS = 250  # in one numerator; past that a formula is of no use to a reader
+_MOST_TERMS = 120  # in one numerator; past that a formula is of no use to a reader
 _SECONDS = 3
 _HINT = "with values for the parameters there is a numeric answer"
 
@@ -44,7 +45,8 @@ class FiniteChain:
 
     def limit(self) -> dict[Point, Expr]:
         """The chance of each point as t → ∞."""
-        found, zero, one = {}, self.field.element(0), self.field.element(1)
+        found: dict[Point, Expr] = {}
+        zero, one = self.field.element(0), self.field.element(1)
         with budget(_SECONDS, "solving the finite chain"):
             for first, *others in self.classes:
                 members = {first, *others}
@@ -107,7 +109,7 @@ def _explore(model: Model, view: View, start: Point, watched: Sequence[int]) -> 
             raise NoAnswer(str(prose(message, listed(view.states), MOST_POINTS, _HINT)))
     domain = domain_of(model)
     for rate in {rate for row in rates.values() for rate in row.values()}:
-        if domain.sign(spelt := spell_out(rate, view.names), generic=True) != 1:
+        if not is_positive(spelt := spell_out(rate, view.names), domain):
             raise NoAnswer(str(prose("the rate {} is not known to be positive; {}", spelt, _HINT)))
     return rates
 

@@ -6,6 +6,7 @@ from itertools import product
 from math import comb
 
 from sympy import (
+    Abs,
     Add,
     And,
     Basic,
@@ -29,7 +30,7 @@ from sympy import (
 )
 from sympy.functions.combinatorial.numbers import stirling
 
-from symgf.algebra.domain import domain_of
+from symgf.algebra.domain import Domain, domain_of
 from symgf.algebra.rational import coefficients
 from symgf.algebra.solution import Certificate, Solution, spell_out
 from symgf.errors import NoAnswer
@@ -202,6 +203,11 @@ class LimitLaw:
         result = equals(ask(question.kind, *question.about, at={TIME: oo}), value)
         step = Step(key, text, (*(equals(name, total) for name, total in named.items()), result))
         return Solution(value, (*self.steps, step), conditions, {**self.names, **named}, self.certificate)
+
+
+def is_positive(rate: Expr, domain: Domain) -> bool:
+    """Whether a rate is positive but for an edge of the domain; one that is switched off on a whole range is not."""
+    return domain.sign(rate, generic=not rate.has(Piecewise, Max, Min, Abs, floor, ceiling)) == 1
 
 
 def states_in(model: Model, formulas: Iterable[Basic]) -> tuple[Symbol, ...]:

@@ -16,7 +16,7 @@ from symgf.model.prose import Prose, prose
 from symgf.model.question import equals
 from symgf.model.steps import Named, Step
 from symgf.stochastic.hypergeometric import Hypergeometric, Recurrent
-from symgf.stochastic.limiting import COUNT
+from symgf.stochastic.limiting import COUNT, is_positive
 from symgf.stochastic.marginal import View, closed_view
 
 _ONWARDS = (S.Zero, S.One, S(2), 2 + Dummy())  # the first few apart, since X (X − 1) is negative between them
@@ -57,7 +57,15 @@ class Walk:
     def is_positive(self, rate: Expr, begin: Expr | int) -> bool:
         """Whether it is proved positive at every count from `begin` on."""
         rate = spell_out(rate, self.view.names)
-        return all(self.domain.sign(at(rate, begin + beyond), generic=True) == 1 for beyond in _ONWARDS)
+        return all(is_positive(at(rate, begin + beyond), self.domain) for beyond in _ONWARDS)
+
+    def is_positive_between(self, rate: Expr, low: Expr, high: Expr) -> bool:
+        """Whether it is a product of linear factors that are positive at both ends."""
+        parts = [part.as_base_exp()[0] for part in Mul.make_args(factor(spell_out(rate, self.view.names)))]
+        if any(not (c := coefficients(part, [COUNT])) or max(c) > (1,) for part in parts):
+            return False
+        signs = [{self.domain.sign(at(part, end), generic=True) for end in (low, high)} for part in parts]
+        return all(sign in ({1}, {-1}) for sign in signs) and signs.count({-1}) % 2 == 0
 
     def floor(self) -> int | None:
         """The count that the walk cannot go below, if it can always step down to it."""
@@ -70,7 +78,7 @@ class Walk:
 
     def ceiling(self, begin: int) -> tuple[Expr, tuple[Prose, ...]] | None:
         """The first count from `begin` on at which the rate up is zero, or oo, with what that takes for granted."""
-        if self.is_positive(self.up, begin):
+        if not self.is_bounded(begin):
             return oo, ()
         ends = [r for r in roots(self.up) if self.domain.sign(spell_out(begin - r, self.view.names), generic=True) != 1]
         rest = factor(self.up / Mul(*(end - COUNT for end in ends)))
@@ -83,7 +91,9 @@ class Walk:
         return ends[0], (prose("{} is a whole number", ends[0]),)
 
     def is_bounded(self, begin: int) -> bool:
-        return not self.is_positive(self.up, begin)
+        """Whether the rate up may turn negative, so that only a zero before that keeps the model sound."""
+        rate = spell_out(self.up, self.view.names)
+        return not all(self.domain.is_nonnegative(at(rate, begin + beyond)) for beyond in _ONWARDS)
 
     def far_ratio(self) -> Expr:
         """The limit of the rate up over the rate down, for large counts."""

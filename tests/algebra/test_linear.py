@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from sympy import Piecewise, Rational, cos, exp, oo, sin
 
 from symgf.algebra.domain import Domain
-from symgf.algebra.linear import LinearSystem, antiderivative, equilibrium, exponential, limit_of, needed, solve_system
+from symgf.algebra.linear import LinearSystem, antiderivative, equilibrium, exponential, limit_of, solve_system
 from symgf.algebra.linear.factored import number
 from symgf.algebra.precise import evaluate
 from symgf.errors import NoAnswer
@@ -106,13 +106,6 @@ def test_unknown_rate_leaves_integrals_standing():
     assert float(special) == pytest.approx(integrated([[-a]], [m], [k], POINT, 2)[0])
 
 
-def test_modes_add_up_to_the_values():
-    flow = solve_system(*SYSTEMS["pocket"][:2], DOMAIN, forcing=[sin(t), t, 0])
-    for modes, value in zip(flow.modes, flow.values, strict=True):
-        total = sum(coefficient * t**power * exp(rate * t) for (rate, power), coefficient in modes.items())
-        assert abs(complex((total - value).subs(POINT).subs(t, 2).evalf(20))) < 1e-14
-
-
 def test_a_wrong_solution_fails_its_certificate():
     solution = solve_system(chain([a, b]), [m, 0], DOMAIN)._constant
     (start,), (modes,) = solution.resolvent.starts, solution.responses
@@ -128,16 +121,15 @@ def test_refusals():
     with pytest.raises(NoAnswer, match="feed back"):
         solve_system([[-t, 1], [t, -2]], [1, 0], DOMAIN)
     with pytest.raises(NoAnswer, match="oscillate"):
-        solve_system([[-a]], [0], DOMAIN, forcing=[sin(t)]).limit(0)
+        limit_of(LinearSystem(({0: -a},), (sin(t),), (m,), ({0: sp.S.One},)), DOMAIN)
 
 
-def test_exponential_equilibrium_and_needed():
+def test_exponential_and_equilibrium():
     matrix = sp.Matrix(SYSTEMS["pocket"][0])
     got = exponential(matrix, DOMAIN)[0].subs(POINT).subs(t, 1)
     assert np.array(got, dtype=float) == pytest.approx(expm(np.array(matrix.subs(POINT), dtype=float)))
     assert equilibrium(matrix, [k, 0, 0]) == (k / a, k / d, b * k / (c * d))
     assert equilibrium(SYSTEMS["cycle"][0], [0, 0, 0]) is None
-    assert needed(chain([a, b, c]), [1]) == [0, 1]
 
 
 @pytest.mark.parametrize(

@@ -135,6 +135,15 @@ def test_limits_depend_on_signs(question, at, wanted):
     assert solve(model, question, steady=True).expr.subs(dict(zip(sp.symbols("a b i"), at, strict=True))) == wanted
 
 
+def test_growth_that_never_starts_is_not_infinite():
+    model = Model("X -> 2 X; a*(X - 1)", initial={"X": "i"})
+    limit = solve(model, "mean(X)", steady=True).expr
+    assert [limit.subs("i", i) for i in (1, 2)] == [1, oo]
+    cycle = Model("A -> B; a*A \n B -> C; b*B \n C -> C + A; c*C", initial={"A": "i"})
+    limit = solve(cycle, "var(B)", steady=True).expr
+    assert [limit.subs("i", i) for i in (0, 1)] == [0, oo]
+
+
 def test_a_steady_state_needs_no_solution_in_time():
     model = model_of("-> A; d | A -> B; a*A | B -> C; c*B | C -> A; b*C | C -> ; c*C | C -> C + A; d*C/3", {"A": 1})
     with pytest.raises(NoAnswer, match=r"close, but .* degree 3"):

@@ -55,6 +55,9 @@ MODELS = {
     "leaky gene": (f"{GENE} | -> X; k", {"G": 0}, USUAL),
     "named positions": ("F -> H; b*F | H -> F; c*H | H -> H + X; a*H | X -> ; d*X", {"F": 1}, GENERAL),
     "self-repression": ("-> G; b*(1 - G) | G -> ; c*G*X | G -> G + X; a*G | X -> ; d*X", {"G": 0}, f"{USUAL} mean(G)"),
+    "SI": ("S -> X; b*S*X", {"S": "M", "X": "i"}, "mean(X) prob(S=0) var(X)"),
+    "waiting room": ("-> X; a*step(M - X - 1) | X -> ; d*X", {"X": 0}, "mean(X) prob(X=M)"),
+    "one server": ("-> X; b | X -> ; d*min(X, 1)", {"X": 0}, "mean(X) prob(X=n)"),
     "Moran": ("X -> Y; b*X*Y/N | Y -> X; c*X*Y/N", {"X": "i", "Y": "N - i"}, "prob(X=0) prob(X=N) mean(X) var(Y)"),
     "fair game": ("X -> Y; b*X*Y | Y -> X; b*X*Y", {"X": "i", "Y": "N - i"}, "prob(X=0)"),
     "frequency-dependent": ("X -> Y; b*X*Y | Y -> X; c*X*Y*(1 + X)", {"X": "i", "Y": "M - i"}, "prob(X=0)"),
@@ -112,6 +115,8 @@ def test_final_size_of_a_household():
     ("transitions", "initial"),
     [
         ("X -> ; d*X", {"X": "M"}),
+        ("X -> I; b*X*I", {"X": "M", "I": 1}),
+        ("X -> 2 X; a*X*(1 - X/N) | X -> ; d*X", {"X": "i"}),
         ("X -> 2 X; b*X | X -> ; d*X", {"X": 1}),
         ("X -> 2 X; b*X | X -> ; d*X | -> X; c", {"X": "i"}),
         ("X -> 2 X; a*X | X -> ; b*X + c*X^2", {"X": 3}),
@@ -129,4 +134,4 @@ def test_mean_time_to_extinction(transitions, initial):
 def test_extinction_that_may_never_come_takes_for_ever():
     assert extinction_time(model_of("X -> Y; a*X | X -> ; b*X", {"X": 2})).expr == sp.oo
     growing = extinction_time(model_of("X -> 2 X; b*X | X -> ; d*X", {"X": 1}))
-    assert growing.expr.subs({"b": 2, "d": 1}) == sp.oo
+    assert growing.expr.subs({"b": 2, "d": 1}) == growing.expr.subs({"b": 1, "d": 1}) == sp.oo

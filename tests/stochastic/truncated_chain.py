@@ -18,7 +18,9 @@ class TruncatedChain:
         changes = [[int(sp.S(tr.change.get(x, 0)).subs(self.values)) for x in model.states] for tr in model.transitions]
         formulas = [transition.rate.subs(self.values) for transition in model.transitions]
         self.timed = any(formula.has(t) for formula in formulas)
-        self.rates = [sp.lambdify([t, *model.states], formula, dummify=True) for formula in formulas]
+        self.rates = [
+            sp.lambdify([t, *model.states], formula.rewrite(sp.Piecewise), dummify=True) for formula in formulas
+        ]
         self.points, places, self.moves = list(start), {p: k for k, p in enumerate(start)}, [[] for _ in changes]
         for point in self.points:
             for change, rate, moves in zip(changes, self.rates, self.moves, strict=True):

@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import TypeAlias
 
 from sympy import Basic, Dummy, Expr, ImmutableMatrix, Integral, MatrixBase, S, Symbol, oo
 
@@ -19,12 +20,12 @@ from symgf.algebra.solution import Certificate, spell_out, weakest
 from symgf.errors import NoAnswer
 from symgf.model.parts import TIME
 
-__all__ = ["Flow", "LinearSystem", "antiderivative", "equilibrium", "exponential", "limit_of", "needed", "solve_system"]
+__all__ = ["Flow", "LinearSystem", "antiderivative", "equilibrium", "exponential", "limit_of", "solve_system"]
 
 _SECONDS = 12
 
-Entries = MatrixBase | Sequence[Sequence[Expr]]
-Vector = MatrixBase | Sequence[Expr]
+Entries: TypeAlias = MatrixBase | Sequence[Sequence[Expr]]
+Vector: TypeAlias = MatrixBase | Sequence[Expr]
 
 
 class Flow:
@@ -61,16 +62,6 @@ class Flow:
     @cached_property
     def values(self) -> tuple[Expr, ...]:
         return tuple(map(self.value, range(len(self.system.outputs))))
-
-    @property
-    def modes(self) -> tuple[dict[tuple[Expr, int], Expr], ...] | None:
-        """For each output, (r, k) ↦ c where it is the sum of c t^k exp(rt); r may be complex."""
-        return self._constant.modes if self._constant else None
-
-    def limit(self, output: int) -> Expr:
-        system = self.system
-        alone = LinearSystem(system.rows, system.forcing, system.start, (system.outputs[output],), system.time)
-        return limit_of(alone, self._signs.domain, names=self._signs.names)[0]
 
 
 def limit_of(
@@ -140,11 +131,6 @@ def antiderivative(function: Expr, domain: Domain, *, time: Symbol = TIME) -> Ex
     """The integral from 0 to `time`; what has no elementary form is left as an Integral."""
     with budget(_SECONDS, "integrating a rate over time"):
         return integrate(S(function), Signs(domain, {}), time)
-
-
-def needed(matrix: Entries, rows: Iterable[int]) -> list[int]:
-    """These rows, and those that they depend on."""
-    return sorted(reach(_sparse(matrix), rows))
 
 
 def _sparse(matrix: Entries) -> tuple[Row, ...]:

@@ -1,8 +1,7 @@
 """Closed forms for a system with constant coefficients, forced by exponentials, polynomials and waves."""
 
-from functools import cached_property
 
-from sympy import Add, Expr, S, nan, zoo
+from sympy import Add, Expr, nan, zoo
 
 from symgf.algebra.linear.forcing import homogenise
 from symgf.algebra.linear.resolvent import Resolvent
@@ -35,12 +34,3 @@ class ConstantSolution:
         if not all(generator.is_Symbol for generator in resolvent.ring.generators) and value.has(nan, zoo):
             raise NoAnswer("two rates of decay are equal in a way that the algebra cannot see; give them one name")
         return value
-
-    @cached_property
-    def modes(self) -> tuple[dict[tuple[Expr, int], Expr], ...]:
-        found: list[dict[tuple[Expr, int], Expr]] = [{} for _ in self.resolvent.outputs]
-        for modes, weight in zip(self.responses, self.resolvent.weights, strict=True):
-            for terms, row in zip(found, self.resolvent.outputs, strict=True):
-                for key, coefficient in self.writer.plain(self.resolvent.combine(row, modes), weight):
-                    terms[key] = terms.get(key, S.Zero) + coefficient
-        return tuple({key: c for key, c in terms.items() if c != 0} for terms in found)

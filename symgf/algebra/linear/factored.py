@@ -147,10 +147,10 @@ class Ring:
         shared = shared_factor(terms)
         inverse = shared**-1
         terms = [term * inverse for term in terms]
-        if expanded := self.multiply_out(terms, None if exactly else _CHEAP):
+        if expanded := self.multiply_out(terms, None if exactly else _CHEAP) or self._open(terms, _CHEAP):
             polynomial, outside = expanded
             total = self.factor(polynomial) * outside
-            if exactly or total.length <= 6 + sum(term.length for term in terms):
+            if exactly or total.length <= 12 + sum(term.length for term in terms):
                 return shared * total
         return shared * product({Atom(None, tuple(terms), self.total_residue(terms)): 1})
 
@@ -178,7 +178,7 @@ class Ring:
         terms = [term for term in terms if term]
         if not terms:
             return "proved"
-        if prove and (expanded := self.multiply_out(terms, _PROVABLE) or self._open(terms)):
+        if prove and (expanded := self.multiply_out(terms, _PROVABLE) or self._open(terms, 10 * _PROVABLE)):
             return "proved" if expanded[0].is_zero() else None
         zero = all(sum(self._residue(term, point) for term in terms) % _PRIME == 0 for point in (1, 2))
         return "tested" if zero else None
@@ -199,11 +199,11 @@ class Ring:
             for powers, c in polynomial.terms()
         ]
 
-    def _open(self, terms: list[Product]) -> tuple[Any, Product] | None:
+    def _open(self, terms: list[Product], limit: int) -> tuple[Any, Product] | None:
         """Multiply out a short sum that holds sums left standing."""
         if sum(term.length for term in terms) > 150:
             return None
-        flat = []
+        flat: list[Product] = []
         while terms and len(flat) + len(terms) < 40:
             term = terms[-1]
             if standing := next((atom for atom in term.powers if atom.terms), None):
@@ -211,7 +211,7 @@ class Ring:
             else:
                 terms = terms[:-1]
                 flat.append(term)
-        return None if terms else self.multiply_out(flat, 10 * _PROVABLE)
+        return None if terms else self.multiply_out(flat, limit)
 
     def _atom(self, polynomial: Any) -> Atom:
         key = str(polynomial)

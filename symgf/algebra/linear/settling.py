@@ -10,15 +10,17 @@ from collections.abc import Collection, Iterator, Sequence
 from itertools import combinations
 from math import prod
 
-from sympy import And, Basic, Eq, Expr, Or, Piecewise, S, default_sort_key, nan, oo, zoo
+from sympy import And, Basic, Eq, Expr, Mul, Or, Piecewise, S, default_sort_key, nan, oo, zoo
 
+from symgf.algebra.budget import OutOfTime
 from symgf.algebra.linear.factored import ONE, ZERO, Atom, Product, number
 from symgf.algebra.linear.forcing import homogenise
 from symgf.algebra.linear.resolvent import Block, Modes, Pole, Resolvent
-from symgf.algebra.linear.system import LinearSystem, Signs, live_blocks
+from symgf.algebra.linear.system import LinearSystem, Signs, live_blocks, reach
 from symgf.algebra.linear.writing import Writer
-from symgf.algebra.rational import cancel, coefficients, factor
+from symgf.algebra.rational import cancel, coefficients, factor, fraction, is_identically_zero
 from symgf.algebra.solution import Certificate, weakest
+from symgf.algebra.tidy import size
 from symgf.errors import NoAnswer
 
 Branches = list[tuple[Expr, Basic]]
@@ -26,6 +28,7 @@ Branches = list[tuple[Expr, Basic]]
 
 _UNKNOWN: Branches = [(nan, S.true)]
 _MOST_CASES = 150
+_LONGEST_CONDITION = 40
 
 
 class _StartMayVanish(Exception):
@@ -40,7 +43,9 @@ def settle(
     `nonnegative` says that the output cannot be negative. `following` lists unknowns that are known not to grow
     exponentially unless one of the others does, as covariances follow means.
     """
-    search = _Search(nonnegative, frozenset(following))
+    # A drain can cancel the growth that a start would have, so with one the sign has to be worked out.
+    drained = not all(term.has(system.time) or signs.is_nonnegative(term) for term in system.forcing)
+    search = _Search(nonnegative and not drained, frozenset(following))
     branches: Branches = []
     for value, condition in search.branches(system, signs):
         if branches and branches[-1][0] == value:
@@ -108,38 +113,44 @@ class _Case:
         def sign(indicator: Expr) -> int | None:
             return known.get(indicator) or signs.sign(indicator)
 
+        tests: list[tuple[Block, Product]]
         if by_modes:
             factors = dict.fromkeys(pole.factor for modes in self.responses() for pole, _ in modes)
-            tests = [test for f in factors for test in self._hurwitz(f)]
+            tests = [((), test) for f in factors for test in self._hurwitz(f)]
         else:
             tests = list(self._block_tests(writer))
-        indicators = {i: sign(i) for i in dict.fromkeys(_essential(test, writer) for test in tests)}
+        essentials = [(block, _essential(test, writer)) for block, test in tests]
+        indicators = {i: sign(i) for i in dict.fromkeys(i for _, i in essentials)}
         if -1 in indicators.values():
             if by_modes:
                 return self._growth(writer, known)
-            try:
-                self.responses()
-            except NoAnswer:
-                return [(oo, S.true)] if self.search.nonnegative and self._cooperative(writer) else _UNKNOWN
-            return self.split(signs, known, by_modes=True)
+            if self._has_modes():
+                return self.split(signs, known, by_modes=True)
+            if not (self.search.nonnegative and self._cooperative(writer)):
+                return _UNKNOWN
+            feeding = reach(self.resolvent.rows, (j for block, i in essentials if indicators[i] == -1 for j in block))
+            sources = zip(self.resolvent.weights, self.resolvent.starts, strict=True)
+            return self._infinite([(w, S.One) for w, start in sources if feeding & start.keys()], signs, known)
         if (indicator := next((i for i, found in indicators.items() if found is None), None)) is not None:
             left, right = _sides(indicator)
             stable = self.split(signs.given_positive(indicator), known | {indicator: 1}, by_modes=by_modes)
             critical = self.search.on_boundary(self.system, signs, indicator)
             if signs.is_nonnegative(indicator):
-                return _under(left > right, stable) + critical
+                return critical + stable
             unstable = self.split(signs.given_positive(-indicator), known | {indicator: -1}, by_modes=by_modes)
             return _under(left > right, stable) + critical + unstable
         if 0 in indicators.values():
-            return _UNKNOWN if by_modes else self._try_modes(signs, known)
+            return self.split(signs, known, by_modes=True) if not by_modes and self._has_modes() else _UNKNOWN
         return self._final_value(writer, known)
 
-    def _try_modes(self, signs: Signs, known: dict[Expr, int]) -> Branches:
+    def _has_modes(self) -> bool:
         try:
-            self.responses()
+            self.resolvent.poles()
+        except OutOfTime:
+            raise
         except NoAnswer:
-            return _UNKNOWN
-        return self.split(signs, known, by_modes=True)
+            return False
+        return True
 
     def responses(self) -> list[Modes]:
         if self._responses is None:
@@ -150,7 +161,7 @@ class _Case:
             self._responses = [resolvent.combine(resolvent.outputs[0], modes) for modes in found]
         return self._responses
 
-    def _block_tests(self, writer: Writer) -> Iterator[Product]:
+    def _block_tests(self, writer: Writer) -> Iterator[tuple[Block, Product]]:
         """Quantities that are all positive just if every eigenvalue is zero or decays."""
         resolvent, following = self.resolvent, self.search.following
         leading = (j for j in range(len(resolvent.rows)) if j not in following)
@@ -161,11 +172,12 @@ class _Case:
                 continue
             factors = resolvent.factors(block)
             if len(block) > 1 and self._has_one_threshold(block, writer):
-                yield prod((resolvent.monic(f)[0] ** power for f, power in factors.items()), start=ONE) or ONE
+                yield block, prod((resolvent.monic(f)[0] ** k for f, k in factors.items()), start=ONE) or ONE
             else:
                 cooperative = len(block) > 2 and self._cooperative(writer, block)
                 for f in factors:
-                    yield from self._hurwitz(f, real_dominant=cooperative and len(factors) == 1)
+                    tests = self._hurwitz(f, real_dominant=cooperative and len(factors) == 1)
+                    yield from ((block, test) for test in tests)
 
     def _has_one_threshold(self, block: Block, writer: Writer) -> bool:
         """Whether the sign of the determinant alone decides: so it does for an M-matrix less one row and column."""
@@ -192,20 +204,20 @@ class _Case:
             return []
         c = self.resolvent.monic(polynomial)
         degree = len(c) - 1
-        sizes = () if real_dominant else range(degree - 1, 1, -2)
-        return [*c[:-1], *(self._hurwitz_determinant(c[::-1], size) for size in sizes)]
+        orders = () if real_dominant else range(degree - 1, 1, -2)
+        return [*c[:-1], *(self._hurwitz_determinant(c[::-1], order) for order in orders)]
 
-    def _hurwitz_determinant(self, a: Sequence[Product], size: int) -> Product:
+    def _hurwitz_determinant(self, a: Sequence[Product], order: int) -> Product:
         minors: dict[tuple[int, ...], Product] = {(): ONE}
-        for row in range(size):
-            entries = [a[at] if 0 <= (at := 2 * column - row + 1) < len(a) else ZERO for column in range(size)]
-            for columns in combinations(range(size), row + 1):
+        for row in range(order):
+            entries = [a[at] if 0 <= (at := 2 * column - row + 1) < len(a) else ZERO for column in range(order)]
+            for columns in combinations(range(order), row + 1):
                 terms = (
                     number((-1) ** (row + place)) * entries[column] * minors[columns[:place] + columns[place + 1 :]]
                     for place, column in enumerate(columns)
                 )
                 minors[columns] = self.resolvent.ring.add(terms, exactly=True)
-        return minors[tuple(range(size))]
+        return minors[tuple(range(order))]
 
     def _final_value(self, writer: Writer, known: dict[Expr, int]) -> Branches:
         resolvent = self.resolvent
@@ -250,7 +262,8 @@ class _Case:
     def _infinite(self, parts: Sequence[tuple[Expr, Expr]], signs: Signs, known: dict[Expr, int]) -> Branches:
         """±∞, by the sign of a sum of weights times coefficients."""
         if not any(known.get(weight) or signs.sign(weight) for weight, _ in parts):
-            doubtful = [weight for weight, _ in parts if weight.is_Symbol]
+            bases = (part.as_base_exp()[0] for weight, _ in parts for part in Mul.make_args(weight))
+            doubtful = [base for base in bases if base.is_Symbol and not (known.get(base) or signs.sign(base))]
             if doubtful:
                 raise _StartMayVanish(doubtful[0])
         if self.search.nonnegative:
@@ -258,7 +271,11 @@ class _Case:
         total = sum((weight * c for weight, c in parts), S.Zero)
         if sign := signs.sign(total):
             return [(sign * oo, S.true)]
-        return [(oo, total > 0), (-oo, total < 0), *_UNKNOWN]
+        if size(total) > _LONGEST_CONDITION or is_identically_zero(total):
+            return _UNKNOWN
+        indicator = Mul(*(signs.sign(part) or part for side in fraction(total) for part in Mul.make_args(factor(side))))
+        left, right = _sides(indicator)
+        return [(oo, left > right), *self.search.on_boundary(self.system, signs, indicator), (-oo, S.true)]
 
 
 def _essential(test: Product, writer: Writer) -> Expr:

@@ -175,14 +175,21 @@ def integrate(function: Expr, signs: Signs, time: Symbol) -> Expr:
         if (found := _by_substitution(shape, time, signs)) is not None:
             parts.append(scale * found)
         else:
-            standing[shape] = standing.get(shape, S.Zero) + scale
-    if standing:
-        scale, shape = factor(Add(*(c * shape for shape, c in standing.items()))).as_independent(time, as_Add=False)
-        shape = _merge(shape)
-        taken = {symbol.name for symbol in spell_out(function, signs.names).atoms(Symbol) | function.atoms(Symbol)}
-        inner = Named(next(n for n in (*_INNER_TIMES, *(f"tau_{k}" for k in range(1, 99))) if n not in taken))
-        parts.append(scale * Integral(shape.xreplace({time: inner}), (inner, 0, time)))
+            hard = Mul(*(part for part in Mul.make_args(shape) if _is_hard(part, time)))
+            standing[hard] = standing.get(hard, S.Zero) + term / hard
+    taken = {symbol.name for symbol in spell_out(function, signs.names).atoms(Symbol) | function.atoms(Symbol)}
+    inner = Named(next(n for n in (*_INNER_TIMES, *(f"tau_{k}" for k in range(1, 99))) if n not in taken))
+    for hard, rest in standing.items():
+        hidden = {part: Dummy() for part in sorted(rest.atoms(exp), key=str)}  # so that factoring leaves them whole
+        number, rest = factor(rest.xreplace(hidden)).xreplace({v: k for k, v in hidden.items()}).as_content_primitive()
+        scale, shape = rest.as_independent(time, as_Add=False)
+        parts.append(number * scale * Integral(_merge(shape * hard).xreplace({time: inner}), (inner, 0, time)))
     return Add(*parts)
+
+
+def _is_hard(part: Expr, time: Symbol) -> bool:
+    """Terms that share such factors go under one integral sign."""
+    return bool(part.has(Integral) or (isinstance(part, exp) and part.exp.diff(time).has(time)))
 
 
 def _terms(function: Expr, time: Symbol) -> list[Expr]:

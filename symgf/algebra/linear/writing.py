@@ -2,9 +2,10 @@
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
+from fractions import Fraction
 from itertools import combinations_with_replacement
 from math import exp as float_exp
-from math import prod
+from math import gcd, prod
 from typing import Any
 
 from sympy import Add, Expr, Mul, Piecewise, Rational, S, Symbol, cos, exp, sin, sqrt
@@ -43,7 +44,9 @@ class Writer:
             return S.Zero
         if (factored := self._factored(modes, weight)) is not None:
             return factored
-        shared = shared_factor([c for pair in modes.values() for c in pair if c])
+        present = [c for pair in modes.values() for c in pair if c]
+        content = Fraction(gcd(*(c.number.numerator for c in present)), gcd(*(c.number.denominator for c in present)))
+        shared = shared_factor(present) * number(content)
         by_pole: dict[Pole, dict[int, Pair]] = defaultdict(dict)
         for (pole, k), (a, b) in modes.items():
             by_pole[pole][k] = (a / shared, b / shared)
@@ -51,7 +54,7 @@ class Writer:
             polynomial = self._polynomial((k, a) for k, (a, _) in by_pole[pole].items())
             return self.write(shared, weight, polynomial, self._exponential(pole.centre))
         terms = [term for pole, powers in by_pole.items() for term in self._terms(pole, powers)]
-        if self.write(shared).could_extract_minus_sign():
+        if self.write(shared, self.time).could_extract_minus_sign():
             shared, terms = -shared, [-term for term in terms]
         return self.write(shared, weight, Add(*terms))
 

@@ -9,7 +9,7 @@ from math import factorial
 
 from sympy import Expr, S
 
-from symgf.stochastic.closures.central import Moments, Powers, shift
+from symgf.stochastic.closures.central import Moments, Powers
 from symgf.stochastic.forms import monomial
 
 
@@ -19,7 +19,6 @@ class Gamma:
     assumption = "those of a gamma law with the same means and covariances"
 
     def central(self, moments: Moments, powers: Powers) -> Expr:
-        second = Moments(moments.states, 2)
         scales = [moments.central(moments.powers(i, i)) / mean for i, mean in enumerate(moments.means)]
 
         def cumulant(k: Powers) -> Expr:
@@ -30,4 +29,4 @@ class Gamma:
             shared = moments.central(moments.powers(i, j))
             return factorial(sum(k) - 1) * shared * monomial(scales, k) / (scales[i] * scales[j])
 
-        return moments.from_raw(powers, lambda k: shift(k, moments.means, lambda p: second.from_cumulants(p, cumulant)))
+        return Moments(moments.states, 2).from_cumulants(powers, cumulant)

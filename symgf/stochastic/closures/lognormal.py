@@ -27,4 +27,4 @@ class LogNormal:
                 moment *= ratio ** (comb(k[i], 2) if i == j else k[i] * k[j])
             return moment
 
-        return moments.from_raw(powers, raw)
+        return Moments(moments.states, 2).from_raw(powers, raw)

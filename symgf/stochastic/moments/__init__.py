@@ -7,7 +7,9 @@ from sympy import Basic, Expr, Integral, Piecewise, S, oo
 
 from symgf.algebra.domain import domain_of
 from symgf.algebra.linear import Flow, limit_of
+from symgf.algebra.rational import factor
 from symgf.algebra.solution import Certificate, Solution, spell_out
+from symgf.algebra.tidy import size
 from symgf.errors import NoAnswer
 from symgf.model.memo import per_model
 from symgf.model.model import Model
@@ -15,6 +17,7 @@ from symgf.model.parts import TIME
 from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import Question, ask, equals
 from symgf.model.steps import Step
+from symgf.stochastic.forms import branchwise
 from symgf.stochastic.lumping import lumped
 from symgf.stochastic.marginal import View
 from symgf.stochastic.master import caveats, undershoots
@@ -87,7 +90,10 @@ def _covariance(model: Model, left: Expr, right: Expr, steady: bool) -> Solution
         )
         return _solved(moments, question, (*steps, *_covariance_equations(moments)), question.kind, text, *found)
     if steady:
-        return _settled(moments, question, (*steps, *_covariance_equations(moments)), *_limit(moments, left == right))
+        value, certificate = _limit(moments, left == right)
+        if left == right and left in model.states:
+            value = _mean_and_excess(value, _mean(model, left, True).formula)
+        return _settled(moments, question, (*steps, *_covariance_equations(moments)), value, certificate)
     value, certificate = _in_time(moments)
     for side in dict.fromkeys((left, right)) if len(moments.means) < 4 else ():
         steps = tuple(dict.fromkeys((*steps, *mean(model, side).steps)))
@@ -95,6 +101,18 @@ def _covariance(model: Model, left: Expr, right: Expr, steady: bool) -> Solution
     return _solved(
         moments, question, (*steps, *_covariance_equations(moments)), question.kind, text, value, certificate
     )
+
+
+def _mean_and_excess(spread: Expr, centre: Expr) -> Expr:
+    """A steady variance as the Poisson part plus the rest, where that is much the shorter form."""
+    centres = [value for value, _ in centre.args] if isinstance(centre, Piecewise) else [centre]
+
+    def split(value: Expr) -> Expr:
+        if not 15 < size(value) < 3000:
+            return value
+        return min([value, *(m + factor(value - m) for m in centres if not m.has(oo, -oo))], key=size)
+
+    return branchwise(split, spread)
 
 
 def _in_time(moments: MomentSystem) -> tuple[Expr, Certificate]:

@@ -121,7 +121,8 @@ def covariance_system(model: Model, left: Expr, right: Expr) -> MomentSystem:
         noise = [generator.drift(paired[a], paired[b]) for a, b in pairs]
         means = close(generator, [*paired.values(), *noise])
         rows, forcing, start = _mean_rows(generator, means)
-        places: dict[Monomial | Pair, int] = {key: place for place, key in enumerate((*means, *pairs))}
+        places: dict[Monomial | Pair, int] = {key: place for place, key in enumerate(means)}
+        places |= {pair: place for place, pair in enumerate(pairs, len(means))}
         for pair, source in zip(pairs, noise, strict=True):
             fed = {places[key]: c for key, c in source.items() if key in means}
             rows.append(fed | {places[other]: c for other, c in links[pair].items()})

@@ -152,10 +152,12 @@ def _solve(model: Model, view: View, reduction: _Reduction) -> LimitLaw | None:
     slope, level = factor(q + 2 * tilt), factor(r + tilt * c)
     if sign(c) not in (0, 1) or level == 0:
         return None
+    bessel = slope == 0 and sign(-level) == 1 and sign(centre) in (0, -1)
     # With c = 0 the solution that does not vanish at z₀ has a logarithm, so the smooth one is x times a series.
-    lower, front = (S(2), COUNT - centre) if c == 0 else (c, S.One)
+    # The Bessel function of order c − 1 is already that.
+    lower, front = (S(2), COUNT - centre) if c == 0 and not bessel else (c, S.One)
     if slope == 0:
-        series = Hypergeometric((), (lower,), -level, bessel=sign(-level) == 1 and sign(centre) in (0, -1))
+        series = Hypergeometric((), (lower,), -level, bessel=bessel)
     else:
         series = Hypergeometric((factor(level / slope + int(c == 0)),), (lower,), factor(-slope))
     strands = []

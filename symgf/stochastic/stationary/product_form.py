@@ -20,6 +20,8 @@ class ProductForm:
 
 
 def _solve(walk: Walk) -> LimitLaw | None:
+    if walk.down == 0:
+        return _fills(walk)
     if (lowest := walk.floor()) is None or (entered := _enters(walk, lowest)) is None:
         return None
     trapped = is_identically_zero(at(walk.up, S(lowest)))
@@ -52,6 +54,19 @@ def _solve(walk: Walk) -> LimitLaw | None:
     solved = equals(chance(n + lowest), series.coefficient(n) * chance(S(lowest)))
     steps = (*walk.steps, Step("stationary", text, (balance, solved)))
     return LimitLaw(model, steps, view.names, strands=[Strand(counts, series)], conditions=conditions, only_if=only_if)
+
+
+def _fills(walk: Walk) -> LimitLaw | None:
+    """A walk that only goes up stops at the first zero of its rate."""
+    if isinstance(walk.start, Law) or not (top := walk.ceiling(1)) or top[0] is oo or not walk.is_bounded(1):
+        return None
+    end = {state: at(count, top[0]).expand() for state, count in walk.counts.items()}
+    steps = (*walk.steps, Step("stationary", prose("The walk only goes up, until its rate vanishes at {}.", top[0])))
+    moves = walk.start > 0 if is_identically_zero(at(walk.up, S.Zero)) else S.true
+    if moves is S.false:
+        return None
+    conditions = (*caveats(walk.model, walk.view), *top[1])
+    return LimitLaw(walk.model, steps, walk.view.names, points=[(end, S.One)], conditions=conditions, only_if=moves)
 
 
 def _enters(walk: Walk, lowest: int) -> Basic | None:
