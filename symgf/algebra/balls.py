@@ -54,7 +54,7 @@ def to_mpmath(value: Value) -> Any:
 
 def exact(number: Any) -> fmpq:
     """A finite mpmath real as the rational that it is."""
-    mantissa, power = mpmath.mpf(number).man_exp
+    mantissa, power = mpmath.mpmathify(number).man_exp  # `mpf` would round it to the working precision
     return fmpq(int(mpmath.sign(number)) * abs(int(mantissa))) * fmpq(2) ** int(power)
 
 
