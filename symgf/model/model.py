@@ -257,7 +257,7 @@ class Model:
         `symbols`, `define` and `states` add names for this text alone; a symbol written "f(x)" is a function. With
         `expand=False` abbreviations stay, and with `evaluate=False` so do the order and form of the terms.
         """
-        scope = statements.widen(self._scope(), symbols, define or {}, states)
+        scope = statements.widen(self._scope(), symbols, define or {}, states, self._taken)
         return statements.read_formula(text, scope, expand=expand, evaluate=evaluate)
 
     def parse_relation(
@@ -271,7 +271,7 @@ class Model:
         evaluate: bool = True,
     ) -> tuple[Basic, str, Basic | Figure]:
         """The left side, sign and right side of one relation. The right side of `~` is a `Figure`."""
-        scope = statements.widen(self._scope(), symbols, define or {}, states)
+        scope = statements.widen(self._scope(), symbols, define or {}, states, self._taken)
         return statements.read_relation(text, scope, expand=expand, evaluate=evaluate)
 
     def __getstate__(self) -> dict[str, Any]:

@@ -229,6 +229,8 @@ class Builder:
         return read_number(text)
 
     def _square(self, node: Node) -> Expr:
+        if not all(part.parts for part in (node, *node.parts) if part.kind == "square"):
+            raise InputError(f"the brackets in {quote(node)} are empty")
         nested = all(part.kind == "square" for part in node.parts)
         if len(node.parts) == 1 and not (nested and self.questions):
             return self.value(node.parts[0])

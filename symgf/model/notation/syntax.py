@@ -35,7 +35,7 @@ loop: _FOR NAME _IN sum ".." sum
      | INDEX _items "]" -> index
      | "(" item ")" -> group
      | "{{" item "}}" -> group
-     | "[" _items "]" -> square
+     | "[" _items? "]" -> square
      | atom "!" -> factorial
 _items: item ("," item)*
 

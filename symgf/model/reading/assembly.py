@@ -293,6 +293,6 @@ def _check_strays(sheet: Sheet) -> None:
             )
             if stray or (fold(key) in ("title", "about") and table != "meaning" and " " in str(given)):
                 raise InputError(
-                    f"'{key}' stands below [{table}], so it is read as part of that table; move it above the first table",
+                    f"'{key}' stands below [{table}], so it is part of that table; move it above the first table",
                     line=sheet.line(table, key),
                 )

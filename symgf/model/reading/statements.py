@@ -1,7 +1,7 @@
 """Questions and claims, read in the scope of a finished model."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 
 from sympy import Basic, Symbol
 
@@ -24,9 +24,13 @@ _FIGURE = re.compile(
 
 
 def widen(
-    scope: Scope, symbols: Iterable[Symbol | str], define: Mapping[str, str], states: Iterable[Symbol | str]
+    scope: Scope,
+    symbols: Iterable[Symbol | str],
+    define: Mapping[str, str],
+    states: Iterable[Symbol | str],
+    taken: Container[str],
 ) -> Scope:
-    """The scope with the names that one claim adds."""
+    """The scope with the names that one claim adds. Its abbreviations may not hide the `taken` names."""
     for state in map(name_of, states):
         scope.states[state] = Symbol(state)
         scope.definitions.pop(state, None)
@@ -39,7 +43,7 @@ def widen(
     if define:
         own = entries(Sheet({"define": define}), "define")
         for entry in own:
-            if entry.key.text in scope.states or entry.key.text in scope.definitions:
+            if entry.key.text in taken:
                 raise InputError(f"'{entry.key.text}' already has a meaning in the model; choose another name")
         add_definitions(own, scope)
     return scope

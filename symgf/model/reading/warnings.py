@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING
 
-from sympy import Expr, Integer, Mul, S, Symbol
+from sympy import Expr, Integer, Mul, Rational, S, Symbol
 
 from symgf.errors import InputError
 from symgf.model import limits
@@ -70,8 +70,8 @@ def _overdrawn(transition: Transition) -> Symbol | None:
     for state, step in transition.change.items():
         if step < 0 and not (step == -1 and state in factors):
             for count in range(min(-step, 3)):
-                rest = _at(transition.rate, {state: Integer(count)})
-                if rest not in (0, S.NaN, None):
+                others = dict.fromkeys(transition.rate.free_symbols, Rational(7, 3))
+                if _at(transition.rate, others | {state: Integer(count)}) not in (0, S.NaN, None):
                     return state
     return None
 

@@ -35,7 +35,7 @@ def write_sbml(model: Model) -> str:
 class _Writer:
     def __init__(self, model: Model, target: Any) -> None:
         self.model, self.target = model, target
-        # An abbreviation is written if the model's own names make it up. Numbers, such as a family's size, go in as such.
+        # An abbreviation is written if the model's own names make it up. One that is a number goes in as such.
         own = {*model.states, *model.parameters, TIME}
         self.kept = [
             name
