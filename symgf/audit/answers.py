@@ -14,15 +14,18 @@ from symgf.audit.consequences import Consequences
 from symgf.audit.given import Given
 from symgf.audit.operators import Operators
 from symgf.audit.region import Point
+from symgf.deterministic.linearisation import provisos
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
 from symgf.model.parts import TIME
-from symgf.model.question import Question, questions_in
+from symgf.model.question import Question, ask, questions_in
 from symgf.outline import derivation_of
 from symgf.result import Result
 from symgf.solvers import IN_TIME
 
 _WRAPPERS = ("diff", "limit", "elasticity")
+_MATRICES = ("new_infections", "transfers", "ngm", "jacobian")
+_AT_EQUILIBRIUM = (*_MATRICES, "dfe", "endemic", "R0", "growth_rate", "doubling_time", "critical")
 _OURS_TO_RESOLVE = ("along", "other", "sum", "integral")
 
 
@@ -69,9 +72,19 @@ class Answers:
                 raise NoAnswer(f"{question} has no closed form: {result.no_closed_form}")
             return self.stand_in(_numerically(model, question))
         self.results[question] = result
-        if question.kind in ("endemic", "doubling_time") and model is self.model and not result.expr.is_number:
-            self.guards.append(Gt(result.expr, 0, evaluate=False))
+        if model is self.model and not question.at:
+            self.guards += [guard for guard in self._where_it_exists(question, result.expr) if guard not in self.guards]
         return result.expr
+
+    def _where_it_exists(self, question: Question, formula: Basic) -> list[Basic]:
+        """No counterexample may come from where there is no such equilibrium, or no growth to double."""
+        if question.kind not in _AT_EQUILIBRIUM or not self.model.infected:
+            return []
+        size = formula if question.kind == "doubling_time" else None
+        if question.kind == "endemic":
+            size = derivation_of(self.model).ask(ask("endemic", self.model.infected[0])).expr
+        positive = [] if size is None or size.is_number else [Gt(size, 0, evaluate=False)]
+        return [*provisos(self.model), *positive]
 
     def _answer(self, question: Question) -> Basic:
         if question not in self._known:

@@ -16,6 +16,7 @@ from symgf.algebra.domain import domain_of
 from symgf.algebra.linear import solve_system
 from symgf.algebra.precise import evaluate
 from symgf.algebra.rational import coefficients, factor, solve_linear
+from symgf.algebra.solution import spell_out
 from symgf.audit.comparison import Numeric
 from symgf.audit.region import Point
 from symgf.audit.rewired import linearised, printed_odes, rewired
@@ -23,6 +24,7 @@ from symgf.audit.unknowns import States, expectation, indices_of, is_point_proba
 from symgf.errors import NoAnswer
 from symgf.model.memo import per_model
 from symgf.model.question import Question, ask, equals, questions_in
+from symgf.outline import derivation_of
 from symgf.solvers import STOCHASTIC
 from symgf.stochastic.pde import initial_pgf
 from symgf.stochastic.pgf import solve_given_pde
@@ -54,10 +56,14 @@ class Consequences:
                     self.model.states
                 ):
                     continue  # at another state, it is another matrix
-                if (found := rule(question.bare, context)) is not None:
+                rest = dict(pair for pair in question.at if pair not in context)
+                if rule == self._derived and question.kind == "prob":
+                    found = self._probability(question.bare, context, rest)
+                elif (found := rule(question.bare, context)) is not None:
+                    found = self._at(found, rest)
+                if found is not None:
                     self.used = True
-                    rest = [pair for pair in question.at if pair not in context]
-                    return self._at(found, dict(rest))
+                    return found
         if question.kind not in STOCHASTIC and (model := rewired(self.model, self.given)) is not None:
             self.used = True
             return self.answers.ask(model, question)
@@ -92,8 +98,6 @@ class Consequences:
             return self._moments(question, context)
         if question.kind == "pgf":
             return self._pgf(question.about, context)
-        if question.kind == "prob":
-            return self._probability(question, context)
         return self._threshold(question, context)
 
     def _pgf(self, states: States, context: Context) -> Expr | None:
@@ -119,21 +123,23 @@ class Consequences:
             return self._at(found, {z: value for z, value in moved.items() if z != value})
         return None
 
-    def _probability(self, question: Question, context: Context) -> Expr | None:
+    def _probability(self, question: Question, context: Context, values: dict[Symbol, Expr]) -> Expr | None:
+        """A Taylor coefficient of the given PGF, or a sum of them, with `values` put in."""
         if not is_point_probability(question, self.model.states):
             (event, *more), tail = question.about, {">=": 0, ">": 1, "<": 0, "<=": 1}
             if more or event.rel_op not in tail or not event.rhs.is_Integer or event.lhs not in self.model.states:
                 return None
-            points = (ask("prob", equals(event.lhs, S(k))) for k in range(event.rhs + tail[event.rel_op]))
-            below = [self.answer(Question("prob", point.about, context)) for point in points]
+            events = (equals(event.lhs, S(k)) for k in range(event.rhs + tail[event.rel_op]))
+            below = [self.answer(Question("prob", (each,), (*context, *values.items()))) for each in events]
             if None in below:
                 return None
             return Add(*below) if "<" in event.rel_op else 1 - Add(*below)
-        states, counts = states_of(question), indices_of(question)
+        states, counts = states_of(question), [count.xreplace(values) for count in indices_of(question)]
         if (pgf := self._pgf(states, context)) is None:
             return None
-        variables = self.model.pgf_variables(states)
+        variables, is_fixed = self.model.pgf_variables(states), all(count.is_Integer for count in counts)
         origin = dict.fromkeys(variables, S.Zero)
+        pgf = pgf if is_fixed else self._at(pgf, values)
 
         def coefficient(orders: list[Expr]) -> Expr:
             found = pgf
@@ -141,8 +147,8 @@ class Consequences:
                 found = found.diff(z, order) / factorial(order)
             return found
 
-        if all(count.is_Integer for count in counts):
-            return self._at(coefficient(list(counts)), origin)
+        if is_fixed:
+            return self._at(self._at(coefficient(counts), origin), values)
 
         def at(point: Point) -> tuple[Any, Any]:
             orders = [count.xreplace(point) for count in counts]
@@ -260,6 +266,11 @@ class Consequences:
             return self._leading_eigenvalue(part("new_infections") - part("transfers"), mpmath.re)
         if kind == "doubling_time" and is_given("growth_rate", "jacobian", *split):
             return log(2) / self.answers.resolve(Question("growth_rate", (), context))
+        if kind in ("endemic", "final_size") and stated & {"R0", "ngm", *split} and not printed_odes(self.given):
+            # Where our own form is written with R0, the author's may be too.
+            ours = derivation_of(self.model).ask(Question(kind, question.about, context))
+            if ask("R0") in ours.names and ours.formula is not None:
+                return spell_out(ours.formula, {**ours.names, ask("R0"): part("R0")})
         if kind == "critical" and is_given("R0", "ngm", *split):
             threshold = part("R0")
             for power in (1, 2):

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 import mpmath
-from sympy import Add, Basic, Expr, Gt, Lt, S, Symbol
+from sympy import Add, Basic, Expr, Gt, Lt, S, Symbol, oo
 
 from symgf.algebra.matrices import is_matrix
 from symgf.algebra.rational import coefficients, expand, factor
@@ -105,7 +105,7 @@ def _answer(examiner: Examiner, checked: Checked) -> Iterator[Prose]:
     question, kind = put.question, put.question.kind
     if kind == "pgf":
         ones = dict.fromkeys(examiner.model.pgf_variables(question.about), S.One)
-        if not ones.keys() & dict(question.at).keys() and TIME not in dict(question.at):
+        if not ones.keys() & dict(question.at).keys() and (TIME, oo) not in question.at:
             yield from _total_probability(examiner, put.value_where(ones), ask("pgf", *question.about, at=ones))
     if put.start().outcome == "fails":
         yield prose("It does not meet the initial condition.")

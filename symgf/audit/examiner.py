@@ -9,6 +9,7 @@ from sympy import Basic, Dummy, Expr, Ge, S, Symbol, Tuple
 
 from symgf.algebra.budget import attempt
 from symgf.algebra.domain import Domain, domain_of
+from symgf.algebra.matrices import is_matrix
 from symgf.algebra.rational import is_identically_zero
 from symgf.audit.answers import Answers
 from symgf.audit.claims import Scope, Statement, relation
@@ -143,13 +144,32 @@ class Examiner:
 
     def _by_solution(self, statement: Statement, mode: Mode) -> Checked:
         sides = self.sides(statement.left, statement.op, statement.right)
+        if statement.solved and statement.solved[0].kind == "equilibria":
+            sides = self._in_the_same_order(sides)
         if mode == "figure":
             return Checked(statement, mode, compare_figure(statement, sides, dict(self.model.values)), sides)
         return Checked(statement, mode, self.compare(sides), sides)
 
+    def _in_the_same_order(self, sides: Sides) -> Sides:
+        """Equilibria may be listed in any order, so each row is set against the one that it is most like."""
+        left, right = sides.left, sides.right
+        if not (is_matrix(left) and is_matrix(right) and left.shape == right.shape):
+            return sides
+
+        def likeness(row: int, other: int) -> int:
+            entries = (replace(sides, left=a, right=b) for a, b in zip(left.row(other), right.row(row), strict=True))
+            return sum(self.compare(entry).outcome == "holds" for entry in entries)
+
+        scores = sorted((-likeness(row, other), row, other) for row in range(left.rows) for other in range(left.rows))
+        order: dict[int, int] = {}
+        for _, row, other in scores:
+            if row not in order and other not in order.values():
+                order[row] = other
+        return replace(sides, left=left.extract([order[row] for row in range(left.rows)], list(range(left.cols))))
+
     def _as_operator(self, statement: Statement) -> Checked | None:
         """The finding with no solution. None if the statement says nothing about the model's equations."""
-        if any(getattr(side, "is_Matrix", False) for side in (statement.left, statement.right)):
+        if any(is_matrix(side) for side in (statement.left, statement.right)):
             return None
         try:
             left, right = self.operators.reduce(statement.left), self.operators.reduce(statement.right)

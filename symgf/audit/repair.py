@@ -24,7 +24,7 @@ from symgf.audit.screen import DIGITS, Screen
 from symgf.errors import NoAnswer, SymgfError
 from symgf.model.parts import TIME
 from symgf.model.prose import Prose, prose
-from symgf.model.question import questions_in
+from symgf.model.question import Question, questions_in
 from symgf.model.text import to_text
 from symgf.solvers import guarded
 
@@ -105,6 +105,8 @@ def _may_help(edit: Edit, checked: Checked, printed: Basic) -> bool:
     """In a printed matrix, the edit must touch every wrong entry. An inequality is only turned round or loosened."""
     if checked.statement.op != "=":
         return edit.changes[0][0] == ()
+    if any(len(path) == 1 and isinstance(printed.args[path[0]], Question) for path, _ in edit.changes):
+        return edit.kind == "symbol"  # what the claim is about is not scaled to fit
     if checked.mode == "identity" and any(path[0] == 0 for path, _ in edit.changes):
         # The left side is what was to be worked out, so it is changed only if the right side is a plain value.
         return printed.rhs.is_Atom and len(edit.changes) == 1
@@ -147,5 +149,5 @@ def _supply_what_is_missing(examiner: Examiner, checked: Checked, printed: Basic
 
 def _only_adds(term: Basic, right: Basic) -> bool:
     """Whether a term takes nothing back: one that cancels a part of what is printed was not just dropped."""
-    before, added = (set(Add.make_args(expand(part))) for part in (right, term))
-    return len(added) == 1 or not before & {-part for part in added}
+    before, added = (expand(part).as_coefficients_dict() for part in (right, term))
+    return not any(before.get(shape, 0) * number < 0 for shape, number in added.items())

@@ -82,12 +82,12 @@ class PutBack:
                 if question.about[0] in states and side.has(question.about[0]):
                     resting = {x: Question(question.kind, (x,), question.at) for x in states}
                     yield ask("ode", state), _finding(self.there, side.xreplace(resting), S.Zero)
-        elif steady and question.kind in ("mean", "var", "cov", "pgf"):
+        elif steady and question.kind in ("mean", "var", "cov"):
             try:
                 side = operators.differentiate(operators.reduce(question.bare), TIME)
             except NoAnswer:
                 return
-            resting = {atom: _in_the_long_run(atom) for atom in questions_in(side)}
+            resting = {atom: Question(atom.kind, atom.about, question.at) for atom in questions_in(side)}
             yield ask("diff", question.bare, TIME), _finding(self.there, side.xreplace(resting), S.Zero)
 
 
@@ -109,12 +109,6 @@ def strengthened(examiner: Examiner, checked: Checked) -> Checked:
         where = "the initial condition" if finding is start else "the model's equation"
         return replace(checked, mode="residual", finding=finding, remark=prose("Put the formula into {}.", where))
     return checked
-
-
-def _in_the_long_run(unknown: Question) -> Question:
-    if unknown.kind == "diff":
-        return ask("diff", _in_the_long_run(unknown.about[0]), *unknown.about[1:])
-    return ask(unknown.kind, *unknown.about, at={TIME: oo})
 
 
 def _on_trajectory(expr: Expr, states: tuple[Symbol, ...]) -> Expr:

@@ -94,4 +94,10 @@ def collected(expr: Expr) -> Expr:
     form = linear_form(expr, questions_in(expr))
     if form is None:
         return tidy(expr)
-    return Add(*(c if unknown == 1 else coefficient_of(unknown, expr) * unknown for unknown, c in form.items()))
+    return Add(*(c if unknown == 1 else _times(coefficient_of(unknown, expr), unknown) for unknown, c in form.items()))
+
+
+def _times(coefficient: Expr, unknown: Question) -> Expr:
+    """-(a + b) p, not (-a - b) p."""
+    is_loss = coefficient.is_Add and all(term.could_extract_minus_sign() for term in coefficient.args)
+    return Mul(-1, -coefficient, unknown) if is_loss else coefficient * unknown

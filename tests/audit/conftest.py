@@ -1,0 +1,75 @@
+from functools import cache
+
+import pytest
+
+from symgf.audit.engine import audit
+from symgf.model.model import Model
+from symgf.model.reading.claims import read_claims
+from symgf.model.reading.sheet import Sheet
+
+MODELS = {
+    "birth_death": {
+        "transitions": "X -> 2 X; b*X \n X -> ; d*X",
+        "initial": {"X": "i"},
+        "define": {"g": "exp((b - d)*t)"},
+        "values": {"b": "0.7", "d": "0.4", "i": 5, "t": 3},
+    },
+    "queue": {
+        "transitions": "-> X; a \n X -> ; d*X",
+        "initial": {"X": 0},
+        "define": {"m": "a/d*(1 - exp(-d*t))"},
+        "values": {"a": 3, "d": 2, "t": 1},
+    },
+    "pool": {"transitions": "-> X; a*(N - X) \n X -> ; d*X", "initial": {"X": 0}},
+    "never_starts": {"transitions": "X -> 2 X; b*X \n X -> ; d*X", "initial": {"X": 0}},
+    "fading": {"transitions": "X -> ; mu(t)*X", "initial": {"X": "i"}},
+    "switch": {"transitions": "-> X; piecewise(a, t < T, 0)", "initial": {"X": 0}},
+    "chain": {"transitions": "X -> Y; k*X \n Y -> ; d*Y", "initial": {"X": "i"}},
+    "pairs": {
+        "transitions": "-> X; a \n 2 X -> ; k*X*(X - 1)",
+        "initial": {"X": 2},
+        "values": {"a": 1, "k": "0.5", "t": 1},
+    },
+    "sis": {
+        "transitions": "S -> I; beta*S*I/N \n I -> S; gamma*I",
+        "initial": {"S": "N - 1", "I": 1},
+        "infected": ["I"],
+        "values": {"beta": 2, "gamma": 1, "N": 8, "t": 1},
+    },
+    "seir": {
+        "transitions": [
+            "-> S; Lambda",
+            "S -> E; beta*S*I",
+            "E -> I; sigma*E",
+            "I -> ; gamma*I",
+            "S -> ; mu*S",
+            "E -> ; mu*E",
+            "I -> ; mu*I",
+        ],
+        "infected": ["E", "I"],
+    },
+    "vector": {
+        "transitions": "-> H; a*V \n -> V; b*H \n H -> ; r*H \n V -> ; m*V",
+        "infected": ["H", "V"],
+    },
+}
+
+
+@cache
+def _model(name):
+    return Model(**MODELS[name])
+
+
+@pytest.fixture
+def models():
+    return _model
+
+
+@pytest.fixture
+def audited():
+    """Audit claims, given as text or as tables, on one of the models. They are numbered from 1."""
+
+    def run(name, *claims):
+        return audit(_model(name).replace(claims=read_claims(Sheet({"claim": list(claims)}))))
+
+    return run
