@@ -56,7 +56,7 @@ def test_nothing_runs_off_the_page(engine, paper, tmp_path, read_pdf):
 @pytest.mark.parametrize("formula", LONG[:5] + LONG[7:9])
 def test_lines_and_named_parts_add_up_to_the_formula(formula):
     def letters(latex):
-        return re.sub(r"\\(quad|times|left|right|displaystyle|,)|\[2.7ex\]|[\s()\[\]]", "", latex)
+        return re.sub(r"\\(quad|times|left|right|displaystyle|,|;)|\[2.7ex\]|[\s()\[\]]", "", latex)
 
     latex = to_latex(equals(ask("R0"), formula))
     displays = [block for block in fit_equations([Equation(latex)], 30, Names()) if isinstance(block, Display)]

@@ -7,8 +7,10 @@ from xml.etree import ElementTree
 from zipfile import ZipFile
 
 import pytest
+import sympy as sp
 
 from symgf.errors import InputError, SymgfError
+from symgf.model.latex import to_latex
 from symgf.render import document as doc
 from symgf.render.document import Document, Math, Paragraph, Ref, text
 from symgf.render.formats.pandoc import run_pandoc
@@ -187,3 +189,26 @@ def test_bad_options(name, options, message, tmp_path):
     (tmp_path / "file").touch()
     with pytest.raises(InputError, match=message):
         write(Document((), ()), tmp_path / name, Options(**options))
+
+
+def test_every_kind_of_formula_survives_both_routes(engine, tmp_path, read_pdf):
+    a, n, x = sp.symbols("a n x")
+    f = sp.Function("Phi")
+    formulas = [
+        sp.Piecewise((a, sp.Eq(sp.Mod(n, 2), 0) & (a > 1)), (sp.oo, (a < 1) | sp.Ne(n, 3)), (0, True)),
+        sp.Sum(sp.binomial(n, x) / sp.factorial(x), (x, 0, sp.Min(a, sp.floor(n / 3)))),
+        sp.Product(a + x, (x, 1, sp.ceiling(n))) * sp.Integral(f(x), (x, 0, sp.oo)),
+        sp.hyper([], [a], x) * sp.besseli(a, x) * sp.LambertW(a, -1) * sp.rf(a, n) * sp.ff(a, n),
+        sp.Derivative(f(x, a), x, 2, a) + sp.Subs(f(x), x, 0) + sp.Limit(f(x), x, 0),
+        sp.Abs(a) * sp.sign(a) * sp.Heaviside(a) * sp.KroneckerDelta(a, n) * sp.DiracDelta(x),
+        sp.erf(a) + sp.uppergamma(a, x) + sp.expint(a, x) + sp.Ei(x) + sp.polygamma(0, a) + sp.harmonic(n),
+        sp.re(a) + sp.I * sp.pi + sp.E + sp.Float("1.5e-30") + sp.atan(a) + sp.cbrt(a) + sp.asinh(x),
+        sp.Tuple(sp.zoo, sp.nan, -sp.oo, sp.true, sp.FiniteSet(a, n), sp.Interval.Ropen(0, a)),
+        sp.CRootOf(x**5 - x - 1, 0),
+        sp.Symbol("santé_1") * sp.Symbol("beta_prime_2") ** 2 * sp.Symbol("_x") * sp.Dummy("s"),
+    ]
+    blocks = [block for f in formulas for block in (Paragraph(text(f)), doc.Equation(to_latex(f)))]
+    shown = "".join(read_pdf(write(Document((), tuple(blocks)), tmp_path / "a.pdf", Options(engine=engine))))
+    assert f"({len(formulas)})" in shown
+    assert "santé" in shown
+    assert not re.search(r"\\[a-z]|upright|display", shown)

@@ -158,11 +158,9 @@ class _Writer:
             yield Paragraph(text(emphasis("Conditions."), " ", joined(sentences, " ")), small=True)
 
     def _is_assumed(self, remark: Prose) -> bool:
-        return (
-            len(remark.parts) <= 3
-            and str(remark.parts[0]).startswith("It is assumed")
-            and any(part in self._model.assumptions for part in remark.parts[1:2])
-        )
+        """Whether a remark says no more than that the model's own assumptions are made."""
+        formulas = {part for part in remark.parts if not isinstance(part, str)}
+        return bool(formulas) and formulas <= {*self._model.assumptions} and remark.parts[0] == "It is assumed that "
 
     def _results(self) -> tuple[Block, ...]:
         rows = {}

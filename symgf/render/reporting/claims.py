@@ -69,7 +69,7 @@ class Finding:
     inherited: bool | None
     heirs: int
     result: str  # a value of RESULTS, or nothing for a step on the way
-    repair: Text
+    repair: Text  # or else the first sentence of the claim's note
     cell: tuple[Text, ...] = ()  # table, row, column, the printed figure and ours
     remark: Text = ()
 
@@ -95,6 +95,8 @@ def summarise(verdict: Verdict, model: Model, scope: str) -> Finding:
         )
         cell = (*(note(part, model) for part in verdict.claim.cell), *figures)
     repair = text(verdict.repair, model=model) if verdict.repair else ()
+    if not repair and verdict.claim.note.strip():
+        repair = note(re.split(r"(?<=[.;])\s+(?=[A-Z])", verdict.claim.note.strip())[0], model)
     if verdict.printed_figure and verdict.recomputed_figure:
         repair = text(f"{verdict.printed_figure} is recomputed as {verdict.recomputed_figure}")
     label = f"table {verdict.claim.cell[0]}" if cell else claim_label(scope, verdict.ref)

@@ -59,7 +59,7 @@ def _root_errors(chapters: Sequence[Chapter], most: int) -> Iterator[Block]:
         for finding, chapter in roots[:most]
     )
     if rows:
-        header = tuple(map(text, ("Claim", "Here in", "Passed on to", "Smallest repair")))
+        header = tuple(map(text, ("Claim", "Here in", "Passed on to", "Repair or note")))
         if len(chapters) == 1:
             yield Table((header[0], *header[2:]), tuple((row[0], *row[2:]) for row in rows), align="lcl")
         else:
