@@ -85,8 +85,9 @@ def _widen(network: Network, start: Distribution, goal: str) -> tuple[Fate, ...]
             fate = fate and replace(fate, far=far)
             if fate and found and abs(fate.escaped - found[-1].escaped) > 1e-13 + fate.law.rounding:
                 found.clear()
-        elif hits.sum() < (1e-2 if space.size < limit / 4 else 0.99) and (direction == "back" or goal == "law"):
-            fate = _analyse(_trimmed(space, start), start, goal, direction)
+        elif direction == "back" or goal == "law":
+            ready = (1e-2 if space.size < limit / 4 else 0.99) if direction == "back" else 1e-10
+            fate = _analyse(_trimmed(space, start), start, goal, direction) if hits.sum() < ready else None
         found = [*found, fate] if fate else []
         if len(found) == 2:
             return found[1], found[0]

@@ -15,7 +15,7 @@ from symgf.numeric.program import EPSILON, Array, Program
 from symgf.numeric.schedule import during, final_form, stretches
 from symgf.stochastic.moments import covariance_system, moment_system
 
-MAX_CERTIFIED = 45  # equations; larger systems are solved in double precision
+MAX_CERTIFIED = 22  # equations; larger systems are solved in double precision
 MAX_EVALUATIONS = 400_000
 
 
@@ -58,8 +58,8 @@ def solve_closed(closed: Closed, time: float) -> tuple[float, float]:
             return float(value), float(value.rad()) + 4 * EPSILON * abs(float(value))
         (value, size), (rough, _) = (_in_doubles(closed, legs, tolerance) for tolerance in (1e-13, 1e-11))
         return value, abs(value - rough) + 1e-12 * size
-    if not constant or closed.size > 2 * MAX_CERTIFIED:
-        raise TooLarge(f"t = oo is solved for at most {2 * MAX_CERTIFIED} moment equations with constant rates")
+    if not constant or closed.size > MAX_CERTIFIED:
+        return _settled_in_doubles(closed, legs, final)
     # By these times every decaying term is gone, and a growing one has at least doubled from one to the next.
     late, later = (_in_balls(closed, [*legs, (final, 0.0, 2.0**k)]) for k in (100, 102))
     if abs(later) > 2 * abs(late) and abs(later) > 1e6:
@@ -71,6 +71,23 @@ def solve_closed(closed: Closed, time: float) -> tuple[float, float]:
 
 
 Leg = tuple[Sequence[Expr], float, float]
+
+
+def _settled_in_doubles(closed: Closed, legs: Sequence[Leg], final: Sequence[Expr]) -> tuple[float, float]:
+    """The value once the slowest decaying term is gone, provided that it is the same much later."""
+    matrix = np.zeros((closed.size, closed.size))
+    for ij, rate in zip(closed.entries, final, strict=True):
+        matrix[ij] = rate
+    decays = -np.linalg.eigvals(matrix).real
+    late = (100 + closed.size) / decays[decays > 1e-9 * abs(matrix).max()].min(initial=abs(matrix).max() or 1)
+    with np.errstate(all="ignore"):
+        (value, size), (later, _) = (
+            _in_doubles(closed, [*legs, (final, 0.0, time)], tolerance)
+            for time, tolerance in ((late, 1e-13), (8 * late, 1e-11))
+        )
+    if not abs(later - value) < 1e-9 * size:
+        raise TooLarge("this moment does not settle, and may grow without bound: ask at a finite t")
+    return value, 2 * abs(later - value) + 1e-12 * size
 
 
 def _in_balls(closed: Closed, legs: Sequence[Leg]) -> Any:

@@ -108,6 +108,12 @@ def test_large_linear_models_by_inversion():
     check(yule, "prob(X>3, t=15)", (1 - exp(-15)) ** 3)
 
 
+def test_many_moment_equations():
+    stages = model("-> X0; 7 |" + "|".join(f"X{k} -> X{k + 1}; X{k}" for k in range(8)) + "| X8 -> ; X8", X0=0)
+    check(stages, "var(X8, t=6)", 7 * stats.gamma.cdf(6, 9))
+    check(stages, "var(X8, t=oo)", 7)
+
+
 def test_a_rare_batch_is_not_folded_into_the_window():
     batches = model("-> X; 3000 | -> 900 X; 1/10^6", X=0)
     expected = sum(stats.poisson.pmf(k, 1e-6) * stats.poisson.sf(3500 - 900 * k, 3000) for k in range(3))
