@@ -111,7 +111,7 @@ class Calls:
                 special = special | np.isinf(array)
             if x in model.parameters and depends_on_structure(self.question):
                 special = special | (array == 0) | (array == 1)
-        for relation in model.assumptions:
+        for relation in (*model.assumptions, *self.numbers.provisos(self.question)):
             if relation.free_symbols & arrays.keys() and relation.free_symbols <= scalars.keys() | arrays.keys():
                 inside = sp.Piecewise((1, relation), (0, True))
                 special = special | (self._vectorised(inside, scalars, arrays) == 0)

@@ -81,7 +81,7 @@ def _document_options(sub: argparse.ArgumentParser) -> argparse.ArgumentParser:
     sub.add_argument("-o", "--output", required=True, metavar="FILE", help="a .pdf, .tex, .html, .md or .docx file")
     sub.add_argument("--title")
     sub.add_argument("--date")
-    sub.add_argument("--paper", help="a4 (default) or letter")
+    sub.add_argument("--paper", help="a4 (default), letter, legal, a5 or b5")
     sub.add_argument("--engine", help="the PDF engine: tex or typst (default: tex if it is installed)")
     sub.add_argument("--templates", metavar="FOLDER", help="your own templates, each replacing ours of that name")
     sub.add_argument("--jobs", type=int, help="processes to use (default: one a core)")

@@ -19,7 +19,7 @@ from symgf.model.parts import TIME
 from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import Question, questions_in
 from symgf.query import ClosedForms, held
-from symgf.solvers import IN_TIME, STOCHASTIC, WRAPPERS, Options, estimate, guarded
+from symgf.solvers import AT_THRESHOLD, IN_TIME, STOCHASTIC, WRAPPERS, Options, estimate, find, guarded
 
 Values = Mapping[Symbol, Expr]
 _MOST_TERMS = 2000
@@ -57,9 +57,13 @@ class Numbers:
             return self._numerically(expr, values, digits)
         if missing := solution.expr.free_symbols - values.keys():
             raise NoAnswer(needs_values(missing))
-        if solution.expr.has(AppliedUndef) or solution.expr.is_Relational:
-            raise NoAnswer("the formula holds a function that is not specified")
+        if solution.expr.is_Relational:
+            raise NoAnswer("a relation has no numerical value")
         try:
+            if solution.expr.has(AppliedUndef):
+                raise NoAnswer("the formula holds a function that is not specified")
+            if unmet := self._unmet(expr, values):
+                raise NoAnswer(str(prose("the formula needs {}", listed(unmet))))
             return self._exactly(expr, solution, values, digits)
         except NoAnswer as why:
             if self.options.method == "exact" or self.forms.given or not questions_in(expr):
@@ -73,7 +77,17 @@ class Numbers:
 
     def is_special(self, expr: Basic, values: Values) -> bool:
         """Whether the general formula may not apply at these values."""
-        return bool(self._broken(values) or (depends_on_structure(expr) and self._switched_off(values)))
+        switched_off = depends_on_structure(expr) and self._switched_off(values)
+        return bool(self._broken(values) or switched_off or self._unmet(expr, values))
+
+    def provisos(self, expr: Basic) -> tuple[Basic, ...]:
+        """What the disease-free state, and so each threshold formula in an expression, rests on."""
+        questions = questions_in(expr, nested=True)
+        wanted = not self.forms.given and any(q.kind in AT_THRESHOLD and not q.at for q in questions)
+        return tuple(find("deterministic.answers.provisos")(self.model)) if wanted else ()
+
+    def _unmet(self, expr: Basic, values: Values) -> tuple[Basic, ...]:
+        return _broken(self.provisos(expr), values)
 
     def _exactly(self, expr: Basic, solution: Solution, values: Values, digits: int) -> Estimate:
         if not self.forms.given and (broken := self._broken(values)):
@@ -99,8 +113,7 @@ class Numbers:
         return replace(special, conditions=(*special.conditions, note))
 
     def _broken(self, values: Values) -> tuple[Basic, ...]:
-        testable = (r for r in self.model.assumptions if r.free_symbols <= values.keys() and not r.has(AppliedUndef))
-        return tuple(relation for relation in testable if not holds(relation, values))
+        return _broken(self.model.assumptions, values)
 
     def _switched_off(self, values: Values) -> dict[Symbol, Expr]:
         """The values that remove a transition or a part of one."""
@@ -196,6 +209,11 @@ class Numbers:
             raise NoAnswer(f"without a closed form, only a sum of up to {_MOST_TERMS} terms can be taken")
         parts = {sp.Dummy(): self.of(body, {**values, index: sp.Integer(k)}) for k in range(low, high + 1)}
         return combine(sp.Add(*parts), parts, {})
+
+
+def _broken(relations: tuple[Basic, ...], values: Values) -> tuple[Basic, ...]:
+    testable = (r for r in relations if r.free_symbols <= values.keys() and not r.has(AppliedUndef))
+    return tuple(relation for relation in testable if not holds(relation, values))
 
 
 def needs_values(missing: set[Symbol]) -> str:

@@ -23,6 +23,14 @@ from symgf.solvers import METHODS
 _TIME_LIMIT = 4  # a report asks dozens of questions that nobody chose, so each gets less than one that is asked for
 _FEW = 4  # states for which a joint master equation is still readable
 _MOST_TRAJECTORIES = 6
+_MOST_MARGINALS = 8
+_BY = {
+    "": "By the best method",
+    "exact": "Exactly",
+    "numeric": "Numerically",
+    "lna": "By the linear noise approximation",
+    "simulation": "By simulation",
+}
 
 
 @dataclass(frozen=True)
@@ -118,6 +126,8 @@ class _Writer:
             joint = self.derivation.ask(ask("pgf", *states), "exact")
             marginals = self.exact(*(ask("pgf", x) for x in states)) if states[1:] and joint.expr is None else []
             yield self.section("pgf", "Solution by the method of characteristics", [joint, *marginals])
+        elif len(states) <= _MOST_MARGINALS:
+            yield self.section("pgf", "Marginal generating functions", self.exact(*(ask("pgf", x) for x in states)))
         kinds = ("mean", "var") if len(states) <= _FEW else ("mean",)
         moments = [ask(kind, x) for kind in kinds for x in states]
         moments += [ask("cov", *states)] if len(states) == 2 else []
@@ -208,7 +218,8 @@ class _Writer:
         alone = [r for r, _ in results if r.question not in compared and (r.question, r.method) not in self.answered]
         yield self.section("show", "Further questions", alone)
         beside = [(result, method) for result, method in results if result.question in compared]
-        working = self.section("closure", "", [result for result, _ in beside]).steps
+        steps = [step for result, _ in beside for step in result.steps if not _states_number(step)]
+        working = self.section("closure", "", steps).steps
         yield Section("closure", "The methods side by side", (*working, *map(_compare, beside)), ())
 
 
@@ -222,13 +233,19 @@ def _working(found: Result | Solution) -> tuple[Step, ...]:
     return found.steps
 
 
+def _states_number(step: Step) -> bool:
+    return bool(step.equations) and all(equation.args[-1].is_Float for equation in step.equations)
+
+
 def _compare(entry: tuple[Result, str]) -> Step:
     result, method = entry
-    how = f"{method} ({result.method})" if result.method == "approximate" else result.method or method
+    how = _BY.get(method if result.method == "approximate" or not result.method else result.method)
+    how = how or f"By the {method} closure"
     if result.value is None:
-        return Step("comparison", prose("{}: no value for {}, because {}.", how, result.question, str(result.reason)))
-    text = prose("By the method {}, {}", how, equals(result.question, sp.Float(result.value, 6)))
-    text += prose(" (± {}).", f"{result.error:.1g}") if result.error else prose(".")
+        return Step("comparison", prose("{}, {} has no value, because {}.", how, result.question, str(result.reason)))
+    text = prose("{}, {}", how, equals(result.question, sp.Float(result.value, 6)))
+    error = "standard error" if method == "simulation" else "error"
+    text += prose(", with the {} {}.", error, sp.Float(result.error, 2)) if result.error else prose(".")
     for remark in result.remarks if result.method == "approximate" else ():
         text += Prose((" ",)) + remark
     return Step("comparison", text)

@@ -19,7 +19,7 @@ from symgf.model.parts import TIME
 from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import Question, ask, equals, questions_in
 from symgf.model.steps import Step
-from symgf.solvers import IN_TIME, STOCHASTIC, WRAPPERS, exact_routes, find, guarded
+from symgf.solvers import AT_THRESHOLD, IN_TIME, STOCHASTIC, WRAPPERS, exact_routes, find, guarded
 
 _WORTH_TIDYING = 250
 # The answer to these depends on which equilibrium or root the values pick, so new values need a new derivation.
@@ -130,7 +130,7 @@ class ClosedForms:
             there = ask(kind, *(_put(part, constants) for part in question.about), at=without(constants))
             afresh = partial(self._afresh, question, constants, there)
             # A special value can change the kind of equation, and with it the long-run behaviour.
-            if steady or moved:
+            if steady or moved or (kind in AT_THRESHOLD and find("deterministic.answers.provisos")(model)):
                 return afresh()
             special = kind in STOCHASTIC | _CHOSEN or 0 in constants.values()
             return self._first([afresh, plain] if special else [plain, afresh], question)

@@ -20,6 +20,10 @@ CLOSURES = ("normal", "lognormal", "poisson", "gamma", "zero-cumulant", "derivat
 METHODS = ("exact", "numeric", *CLOSURES, "lna", "simulation")
 STOCHASTIC = frozenset({"pgf", "mean", "var", "sd", "cov", "prob", "quasi_stationary", "extinction_time", "outbreak"})
 IN_TIME = frozenset({"pgf", "mean", "var", "sd", "cov", "prob", "trajectory", "density"})
+AT_THRESHOLD = frozenset(
+    {"dfe", "new_infections", "transfers", "ngm", "jacobian", "R0", "growth_rate", "doubling_time"}
+    | {"critical", "bifurcation", "final_size", "outbreak"}
+)
 WRAPPERS = frozenset({"diff", "elasticity", "limit", "sum", "integral"})  # questions about other questions
 _NUMERIC_SHARE = 6  # a numerical method may take this many times the limit on algebra
 
