@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import lru_cache
+from math import prod
 
 from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, Piecewise, S, cosh, exp, sinh, tanh
 
@@ -18,6 +19,8 @@ __all__ = [
     "is_identically_zero",
     "solve_linear",
 ]
+
+_PRIME = 2**61 - 1
 
 
 def _entrywise(function: Callable[[Expr], Expr], expr: Basic) -> Basic:
@@ -96,6 +99,26 @@ def _has_roots(field: Field) -> bool:
     return any(x is S.ImaginaryUnit or (x.is_Pow and x.exp.is_Rational and x.exp.q > 1) for x in field.generators)
 
 
+def _residue(expr: Expr, known: dict[Expr, int | None]) -> int | None:
+    """A rational function at one arbitrary point, modulo a prime; None for anything else.
+
+    If this is not zero then neither is the function, which is thus shown without expanding it.
+    """
+    if expr not in known:
+        value = None
+        if expr.is_Symbol:
+            value = pow(3 + len(known), 65537, _PRIME)
+        elif expr.is_Rational and expr.q % _PRIME:
+            value = expr.p * pow(expr.q, -1, _PRIME) % _PRIME
+        elif expr.is_Add or expr.is_Mul:
+            parts = [part for arg in expr.args if (part := _residue(arg, known)) is not None]
+            value = (sum(parts) if expr.is_Add else prod(parts)) % _PRIME if len(parts) == len(expr.args) else None
+        elif expr.is_Pow and expr.exp.is_Integer and (base := _residue(expr.base, known)):
+            value = pow(base, int(expr.exp), _PRIME)
+        known[expr] = value
+    return known[expr]
+
+
 def is_identically_zero(expr: Basic) -> bool:
     """True is a proof. False only means that rational arithmetic does not show it."""
     if getattr(expr, "is_Matrix", False):
@@ -105,7 +128,7 @@ def is_identically_zero(expr: Basic) -> bool:
         return bool(expr == 0)
     if isinstance(expr, Piecewise):
         return all(is_identically_zero(value) for value, _ in expr.args)
-    if expr.has(S.ComplexInfinity, S.NaN):
+    if _residue(expr, {}) or expr.has(S.ComplexInfinity, S.NaN):
         return False
     if expr.has(sinh, cosh, tanh):
         expr = expr.rewrite([sinh, cosh, tanh], exp)
