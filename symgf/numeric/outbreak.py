@@ -48,12 +48,15 @@ def outbreak(model: Model, values: Values) -> Estimate:
 
 def _survival(process: Branching) -> tuple[Array, Array]:
     """The chance that each type's line goes on for ever, and a bound on its error."""
-    live = process.spreading
+    endless = sorted(process.endless)
+    live = [j for j in process.spreading if j not in endless]
     found, slack = np.zeros(len(process.types)), np.zeros(len(process.types))
+    found[endless] = 1
     if not live:
         return found, slack
     events = [(row, young, float(rate)) for row, j in enumerate(live) for young, rate in process.events[j].items()]
-    young = np.array([counts for _, counts, _ in events], dtype=float)[:, live]
+    young = np.array([counts for _, counts, _ in events], dtype=float)
+    young, never = young[:, live], np.where(young[:, endless].any(axis=1), -np.inf, 0)
     shares = np.zeros((len(live), len(events)))
     for column, (row, _, rate) in enumerate(events):
         shares[row, column] = rate
@@ -61,7 +64,7 @@ def _survival(process: Branching) -> tuple[Array, Array]:
     u, step, noise = np.full(len(live), 1 - EPSILON), np.zeros(len(live)), np.zeros(len(live))
     for _ in range(_MOST_STEPS):
         # In terms of survival, so that a small chance near the threshold keeps its digits.
-        logs = young @ np.log1p(-u)
+        logs = young @ np.log1p(-u) + never
         slope = np.eye(len(live)) - shares @ (young * np.exp(logs)[:, None] / (1 - u))
         try:
             inverse = np.linalg.inv(slope)

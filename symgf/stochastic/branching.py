@@ -55,6 +55,14 @@ class Branching:
         edges = self.edges
         return [j for j in range(len(edges)) if reach(edges, [j]) & fertile]
 
+    @property
+    def endless(self) -> set[int]:
+        """The spreading types whose lines cannot die out, as when no one recovers."""
+        left = set(self.spreading)
+        while mortal := {j for j in left if any(not any(young[k] for k in left) for young in self.events[j])}:
+            left -= mortal
+        return left
+
 
 def branching_process(model: Model, disease_free: Mapping[Symbol, Expr]) -> Branching:
     """Linearise each event's rate in the infected states."""
@@ -97,13 +105,15 @@ def _at(model: Model, rate: Expr, point: Mapping[Symbol, Expr]) -> Expr:
 def outbreak(model: Model, disease_free: Mapping[Symbol, Expr]) -> Solution:
     """1 − Π q_i^(n_i), over the initial infected; 0 at and below the threshold."""
     process, domain = branching_process(model, disease_free), domain_of(model)
-    types, spreading = process.types, process.spreading
+    types, spreading, endless = process.types, process.spreading, process.endless
     q: list[Expr] = []
     for place, state in enumerate(types):
         q.append(model.fresh(f"q_{state.name.replace('_', '')}", avoid=tuple(q)) if place in spreading else S.One)
+    q = [S.Zero if place in endless else name for place, name in enumerate(q)]
     seeds = [place for place in spreading if model.initial[types[place]] != 0]
-    edges = [edge.intersection(spreading) for edge in process.edges]
-    blocks = live_blocks(edges, spreading, seeds)
+    unknown = set(spreading) - endless
+    edges = [edge & unknown if place in unknown else set() for place, edge in enumerate(process.edges)]
+    blocks = live_blocks(edges, unknown, seeds)
     equations = {q[j]: process.offspring_pgf(j, q) for block in blocks for j in block}
     known: dict[Symbol, Expr] = {}
     thresholds: dict[Symbol, Basic] = {}
@@ -122,7 +132,8 @@ def outbreak(model: Model, disease_free: Mapping[Symbol, Expr]) -> Solution:
             known |= solved
     # Where one threshold governs everything it is put outside, as a textbook does; else each stays with its own q.
     below = known | dict.fromkeys(thresholds, S.One)
-    single = len(thresholds) == 1 and all(_unfold(name, below) == 1 for name in known)
+    single = len(thresholds) == 1 and not endless.intersection(seeds)
+    single = single and all(_unfold(name, below) == 1 for name in known)
     if not single:
         known |= {name: Piecewise((known[name], when), (1, True)) for name, when in thresholds.items()}
     elif len(known) <= 4:
@@ -208,10 +219,8 @@ def _numerator(expr: Expr, name: Symbol) -> dict[tuple[int, ...], Expr] | None:
 
 def _smallest_root(g: Expr, q: Symbol, downstream: Collection[Symbol], domain: Domain) -> tuple[Expr, Basic]:
     """The root at which g(q) − q first falls through zero."""
-    if is_identically_zero(g.xreplace({q: S.Zero})):
-        return S.Zero, S.true
     threshold, gap = S.true, g - q
-    if not g.has(*downstream):  # then 1 is a root, and the other is smaller just if the mean g′(1) exceeds 1
+    if is_identically_zero(g.xreplace({q: S.One}) - 1):  # then the other root is smaller just if g′(1) exceeds 1
         mean = factor(derivative(g, q).xreplace({q: S.One}))
         threshold, gap = _above_one(mean, domain), gap / (1 - q)
         if domain.decide(threshold) is False:
@@ -236,7 +245,11 @@ def _steps(
 ) -> tuple[Step, ...]:
     result = equals(ask("outbreak"), value)
     if not equations:
-        return (Step("outbreak", prose("No one who is infected at the start can pass the infection on."), (result,)),)
+        text = "No one who is infected at the start can pass the infection on."
+        text = (
+            text if value == 0 else "The infected who can pass the infection on never stop, so their lines never end."
+        )
+        return (Step("outbreak", prose(text), (result,)),)
     first = prose(
         "While the infected are few, each acts on its own, at the rates of the disease-free state. Let {} be the "
         "chance that the line of one individual of that state dies out. Its next event is chosen in proportion to the "

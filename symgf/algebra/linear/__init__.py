@@ -1,6 +1,6 @@
 """Certified closed forms for x′ = A(t) x + b(t), found block by block along the graph of A."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import TypeAlias
 
@@ -13,7 +13,7 @@ from symgf.algebra.linear.constant import ConstantSolution
 from symgf.algebra.linear.forcing import Source, homogenise
 from symgf.algebra.linear.resolvent import Resolvent
 from symgf.algebra.linear.settling import settle
-from symgf.algebra.linear.system import LinearSystem, Row, Signs, live_blocks, reach
+from symgf.algebra.linear.system import LinearSystem, Row, Signs, live_blocks
 from symgf.algebra.linear.varying import carry_over, integrate, solve_outputs, split_at_switches
 from symgf.algebra.linear.writing import Namer, Writer
 from symgf.algebra.solution import Certificate, spell_out, weakest

@@ -1,6 +1,5 @@
 """Closed forms for a system with constant coefficients, forced by exponentials, polynomials and waves."""
 
-
 from sympy import Add, Expr, nan, zoo
 
 from symgf.algebra.linear.forcing import homogenise

@@ -14,9 +14,9 @@ from sympy import And, Basic, Eq, Expr, Mul, Or, Piecewise, S, default_sort_key,
 
 from symgf.algebra.budget import OutOfTime
 from symgf.algebra.linear.factored import ONE, ZERO, Atom, Product, number
-from symgf.algebra.linear.forcing import homogenise
+from symgf.algebra.linear.forcing import Source, homogenise
 from symgf.algebra.linear.resolvent import Block, Modes, Pole, Resolvent
-from symgf.algebra.linear.system import LinearSystem, Signs, live_blocks, reach
+from symgf.algebra.linear.system import LinearSystem, Row, Signs, live_blocks, reach
 from symgf.algebra.linear.writing import Writer
 from symgf.algebra.rational import cancel, coefficients, factor, fraction, is_identically_zero
 from symgf.algebra.solution import Certificate, weakest
@@ -71,7 +71,11 @@ class _Search:
     def branches(self, system: LinearSystem, signs: Signs) -> Branches:
         if (homogeneous := homogenise(system)) is None:
             return _UNKNOWN
-        case = _Case(self, system, Resolvent(system, *homogeneous))
+        rows, sources = homogeneous
+        merged: dict[Expr, Row] = {}  # so that a start and a drain that cancel are seen to
+        for source in sources:
+            merged[source.weight] = {**merged.get(source.weight, {}), **source.start}
+        case = _Case(self, system, Resolvent(system, rows, [Source(*source) for source in merged.items()]))
         filled: Branches = []
         known: dict[Expr, int] = {}
         while True:
