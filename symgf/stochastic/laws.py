@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 
-from sympy import Basic, Expr, Piecewise, S, Symbol
+from sympy import Basic, Expr, Integral, Piecewise, S, Symbol
 
 from symgf.algebra.rational import is_identically_zero
 from symgf.algebra.solution import spell_out
@@ -16,13 +16,15 @@ def name_law(
 ) -> Prose | None:
     """Such as "X is Poisson with mean α/μ". None if the law has no name, or if several states are not independent."""
     G = open_names(G, variables, names or {})
+    if G.has(Integral):
+        return None
     if G.has(Piecewise) or not is_proper(spell_out(G, names or {}), variables):
         return None
     if len(variables) > 1 and not independent(G, variables):
         return None
     clauses = []
     for z, state in zip(variables, states, strict=True):
-        if (law := _name(G.xreplace({x: S.One for x in variables if x != z}), z)) is None:
+        if (law := _name(G.xreplace({x: S.One for x in variables if x != z}), z, names)) is None:
             return None
         clauses.append(prose("{} is {}", state, law))
     return listed(clauses) + prose(", independently" if sum(G.has(z) for z in variables) > 1 else "")
@@ -44,8 +46,8 @@ def independent(G: Expr, variables: Sequence[Symbol]) -> bool:
     return all(is_identically_zero(derivative(slope, x)) for i, slope in enumerate(slopes) for x in variables[:i])
 
 
-def _name(G: Expr, z: Symbol) -> Prose | None:
-    if (found := decompose(G, z)) is None:
+def _name(G: Expr, z: Symbol, names: Mapping[Symbol, Basic] | None) -> Prose | None:
+    if (found := decompose(G, z, names)) is None:
         return None
     if not found.parts:
         return prose("{} for certain", found.shift)

@@ -101,7 +101,7 @@ def _own_name(model: Model, coefficient: Expr, names: Mapping[Symbol, Basic]) ->
 
 def _refactor(terms: dict[Expr, Expr], varying: tuple[Symbol, ...]) -> dict[Expr, Expr]:
     """Write `a*N - a*X` as `a*(N - X)`: the size of a finite pool must not vanish into a short name."""
-    terms = {shape: coefficient for shape, coefficient in terms.items() if coefficient != 0}
+    terms = {shape: c for shape, coefficient in terms.items() if (c := _reduced(coefficient)) != 0}
     if len(terms) > 1 and any(all(t.could_extract_minus_sign() for t in Add.make_args(c)) for c in terms.values()):
         whole = Add(*(shape * coefficient for shape, coefficient in terms.items()))
         coefficient, shape = factor(whole).as_independent(*varying, as_Add=False)
@@ -109,6 +109,12 @@ def _refactor(terms: dict[Expr, Expr], varying: tuple[Symbol, ...]) -> dict[Expr
             coefficient, shape = -coefficient, -shape
         return {shape: coefficient}
     return terms
+
+
+def _reduced(expr: Expr) -> Expr:
+    """The expression without the symbols that cancel in it, which would pass for parameters of its own."""
+    factored = factor(expr)
+    return factored if factored.free_symbols != expr.free_symbols else expr
 
 
 def _core(coefficient: Expr) -> Expr:
@@ -129,7 +135,7 @@ def _independent(candidates: list[Expr], others: Iterable[Expr]) -> list[Expr]:
     taken = set().union(*(other.free_symbols for other in others))
     candidates = list(candidates)
     while True:
-        left = {candidate: candidate.free_symbols - taken for candidate in candidates}
+        left = {candidate: _reduced(candidate).free_symbols - taken for candidate in candidates}
         while free := [c for c, own in left.items() if own.difference(*(s for d, s in left.items() if d != c))]:
             left = {candidate: own for candidate, own in left.items() if candidate not in free}
         if not left:

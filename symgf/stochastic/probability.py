@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from itertools import product
 
-from sympy import Add, And, Basic, Eq, Expr, Max, Min, Mul, Piecewise, S, Sum, Symbol, factorial, oo
+from sympy import Add, And, Basic, Eq, Expr, Max, Min, Mul, Piecewise, Rational, S, Sum, Symbol, factorial, oo
 
 from symgf.algebra.budget import budget
 from symgf.algebra.domain import Domain, domain_of
@@ -24,6 +24,7 @@ from symgf.stochastic.pgf import pgf
 from symgf.stochastic.series import Series, taylor_coefficient
 
 _SECONDS = 6
+_MOST_BITS = 2000
 _NO_GENERAL_TERM = "the joint series has no general term in closed form; ask for given counts"
 _MOST_TERMS = 200_000  # in nested sums with numbers for limits; past this a numeric method is quicker
 
@@ -65,6 +66,8 @@ def _probability(model: Model, events: tuple[Basic, ...], steady: bool) -> Solut
     reader = _Reader(namer, domain)
     with budget(_SECONDS, "expanding the generating function"):
         formula = reader.read(G, dict(zip(marks, ranges.values(), strict=True)))
+    if _unwieldy(namer.spell(formula)):
+        raise NoAnswer("the exact probability holds a number of many hundred digits")
     question = ask("prob", *events, at={TIME: oo} if steady else None)
     extinction = all(spans == [Span(1, S.Zero, S.Zero)] for spans in ranges.values())
     text = _explain(ranges, marks, reader.certificate, extinction)
@@ -142,7 +145,7 @@ class _Reader:
 
     def _within(self, G: Expr, spans: dict[Symbol, Span]) -> Expr:
         if not G.has(*spans):
-            empty = And(*(Eq(span.low, 0) & (S(span.high) >= 0) for span in spans.values()))
+            empty = And(*(Eq(low, 0) & (low == high or S(high) >= 0) for _, low, high, _ in spans.values()))
             return self.domain.cases((G, empty), (S.Zero, True)) if G != 0 else G
         if len(spans) == 1:
             ((z, span),) = spans.items()
@@ -175,8 +178,10 @@ class _Reader:
         assert high is not None
         if low.is_Integer and high.is_Integer and (low == high or high <= 2 or series.form is None):
             self._afford(series, high, 1)
-            return Add(*(series.coefficient(S(k)) for k in reversed(range(int(low), int(high) + 1))))
-        if low == high:
+            value = Add(*(series.coefficient(S(k)) for k in reversed(range(int(low), int(high) + 1))))
+            if not _unwieldy(value) or series.form is None:
+                return value
+        elif low == high:
             return series.coefficient(low)
         if isinstance(low, Max) and high in low.args:  # one count, which may be negative
             return self.domain.cases((series.coefficient(high), high >= 0), (S.Zero, True))
@@ -199,6 +204,11 @@ class _Reader:
                 work *= min([high, *caps])
             if work.is_Integer and work > _MOST_TERMS:
                 raise NoAnswer(f"the closed form is a sum of more than {_MOST_TERMS:,} terms")
+
+
+def _unwieldy(formula: Expr) -> bool:
+    """Whether it holds a number too long to print, such as (3/5)^100000 worked out. A sum leaves those standing."""
+    return any(max(abs(number.p), number.q).bit_length() > _MOST_BITS for number in formula.atoms(Rational))
 
 
 def _multinomial(G: Expr, counts: dict[Symbol, Expr], domain: Domain, namer: Namer) -> Expr | None:

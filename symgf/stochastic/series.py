@@ -62,8 +62,8 @@ class Series:
         ]
         if definitions := self.namer.introduce():
             product = self.z**self.form.shift * Mul(*(part.generating(self.z**part.stride) for part in parts))
-            text = prose("With short names, the generating function takes the standard form {}, where", product)
-            self.steps.append(Step("series", text, definitions))
+            text = prose("With short names, the generating function takes a standard form.")
+            self.steps.append(Step("series", text, (product, *definitions)))
         return parts
 
     @cached_property

@@ -11,7 +11,7 @@ from symgf.algebra.solution import Certificate, Solution
 from symgf.errors import NoAnswer
 from symgf.model.memo import per_model
 from symgf.model.model import Model
-from symgf.model.parts import Law
+from symgf.model.parts import TIME, Law
 from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
@@ -19,9 +19,11 @@ from symgf.stochastic.characteristics.assembly import assemble, auxiliary, put_b
 from symgf.stochastic.characteristics.methods import choose
 from symgf.stochastic.characteristics.problem import Curves, Method, Problem
 from symgf.stochastic.forms import Namer
+from symgf.stochastic.laws import name_law
 from symgf.stochastic.marginal import View, closed_view
 from symgf.stochastic.master import caveats, undershoots
 from symgf.stochastic.pde import initial_pgf, operator, pde_of, unit
+from symgf.stochastic.pools import overfilled
 
 SECONDS = 8
 
@@ -104,6 +106,14 @@ def in_time(model: Model, states: tuple[Symbol, ...]) -> Solution:
         return stuck
     if stuck is not None:
         return solution.but(formula=stuck.formula, steps=(*solution.steps, stuck.steps[-1]))
+    if (
+        len(states) == 1
+        and not overfilled(model)
+        and (law := name_law(solution.formula, (model.z,), states, solution.names))
+    ):
+        return solution.but(
+            steps=(*solution.steps, Step("law", prose("Its form shows that at time {}, {}.", TIME, law)))
+        )
     return solution
 
 

@@ -32,6 +32,7 @@ def test_compound_rates_are_merged_and_named():
     "transitions",
     [
         ["A -> B; (a + b)*A", "B -> ; a*B", "B -> C; b*B"],
+        ["X -> 2 X; (a*mu/(a + b) + b*mu/(a + b))*X", "X -> ; mu*X"],
         ["A -> B; p*s*A", "A -> C; (1 - p)*s*A"],
         ["-> X; a*b*N - a*b*X", "X -> ; a*b*X"],
     ],

@@ -2,6 +2,7 @@
 
 import pytest
 import sympy as sp
+from scipy.stats import binom
 
 from symgf.algebra.domain import domain_of
 from symgf.algebra.precise import evaluate
@@ -87,6 +88,13 @@ def test_a_large_start_is_never_multiplied_out():
     model = process("X -> 2 X; X/5", "X -> ; X/10", start=100000)
     assert len(str(pgf(model, (X,)).expr)) < 200
     assert str(chance(model, "prob(X=0)", steady=True).expr) == "(1/2)**100000"
+
+
+def test_a_large_pool_leaves_its_powers_standing():
+    model = process("-> X; (100000 - X)/5", "X -> ; 3*X/10", start=5)
+    found = chance(model, "prob(X=40000)", steady=True).expr
+    assert len(str(found)) < 200
+    assert evaluate(found, {}) == pytest.approx(binom.pmf(40000, 100000, 0.4))
 
 
 def test_a_given_pde_is_solved_as_it_stands():

@@ -124,7 +124,17 @@ class Triangular(Method):
         from symgf.algebra.linear import solve_system
 
         matrix, forcing = self._rows(block, slopes)
-        return list(solve_system(matrix, list(map(self._begin, block)), self.problem.domain, forcing=forcing).values)
+        try:
+            flow = solve_system(matrix, list(map(self._begin, block)), self.problem.domain, forcing=forcing)
+        except NoAnswer:
+            if not any(entry.has(TIME) for row in matrix for entry in row):
+                raise
+            states = listed([self.problem.labels[z] for z in block])
+            raise NoAnswer(
+                f"the characteristic equations of {states} are coupled, with coefficients that change along the "
+                "characteristic, so they do not integrate"
+            ) from None
+        return list(flow.values)
 
     def settle(self) -> list[Regime]:
         """With no arrivals, each foot ends at the least fixed point of its equation."""
