@@ -36,14 +36,18 @@ def _read(path: Path) -> Model:
             content = file.read(limits.SBML_BYTES + 1)
         if len(content) > limits.SBML_BYTES:
             raise limits.past(limits.SBML_BYTES, f"bytes in an SBML file, or {limits.FILE_BYTES:,} in a TOML file")
-        text = decode(content)
+        text, guessed = decode(content)
         if text.lstrip().startswith("<") or path.suffix.lower() in (".xml", ".sbml"):
             from symgf.model.sbml.reader import read_sbml
 
-            return Model._from_sheet(read_sbml(text), path)
-        if len(content) > limits.FILE_BYTES:
+            sheet = read_sbml(text)
+        elif len(content) > limits.FILE_BYTES:
             raise limits.past(limits.FILE_BYTES, "bytes in a model file")
-        return Model._from_sheet(read_toml(text), path)
+        else:
+            sheet = read_toml(text)
+        if guessed:
+            sheet.warn("the file is not UTF-8, so it is read as Windows-1252", guessed)
+        return Model._from_sheet(sheet, path)
     except OSError as problem:
         raise InputError(f"cannot be read: {problem.strerror}", str(path)) from None
     except InputError as error:

@@ -1,13 +1,39 @@
 """Limits on input. Each is checked before the work that it guards, so a refusal is quick."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from math import log10
 
-from sympy import Add, Basic, Expr, Mul, Pow, Rational, S, binomial, exp, factorial, ff, gamma, log, rf
+from sympy import (
+    Add,
+    Basic,
+    Expr,
+    Mul,
+    Pow,
+    Rational,
+    S,
+    Tuple,
+    besseli,
+    besselj,
+    besselk,
+    bessely,
+    binomial,
+    exp,
+    expint,
+    factorial,
+    ff,
+    gamma,
+    log,
+    lowergamma,
+    rf,
+    uppergamma,
+)
+from sympy.concrete.expr_with_limits import ExprWithLimits
 
 from symgf.errors import InputError
+from symgf.model.wording import quote
 
-FILE_BYTES = 5_000_000
+FILE_BYTES = 2_000_000
 SBML_BYTES = 20_000_000
 XML_DEPTH = 400
 XML_TERMS = 5_000  # in one sum or product
@@ -16,8 +42,10 @@ FORMULA_CHARACTERS = 100_000
 NESTING = 50  # brackets, signs and powers inside one another, as typed
 DEPTH = 120  # levels of a formula once its abbreviations are written out
 SIZE = 200_000  # symbols and operations in one formula, written out
-WORK = 2_000_000  # symbols and operations read for one model or question
+WORK = 1_000_000  # symbols and operations read for one model or question
 FAMILY = 10_000  # members of one family, or terms of one sum
+NESTED_FAMILY = 100_000  # the same, multiplied up where one is inside another
+ALIKE = 500  # terms of [odes] that share their state-dependent factor
 STATES = 5_000
 TRANSITIONS = 20_000
 DIGITS = 4_000  # of any exact number
@@ -25,11 +53,29 @@ EXPONENT = 1_000_000
 STATE_POWER = 100  # in a rate or a moment; also the order of a derivative
 BATCH = 10_000  # individuals that one transition makes or uses
 FACTORIAL = 1_000
+ORDER = 200  # of a Bessel or incomplete gamma function, or an exponential integral
+ARGUMENT = 10**9  # of one of those, or the end of a sum that is left standing
+
+_ORDERED = (besseli, besselj, besselk, bessely, lowergamma, uppergamma, expint)
 
 
 def past(limit: int, what: str, cure: str = "") -> InputError:
     """The refusal for `what`, such as "members in a family"."""
     return InputError(f"this is past the limit of {limit:,} {what}" + (f"; {cure}" if cure else ""))
+
+
+@contextmanager
+def working_out(formula: object) -> Iterator[None]:
+    """Turn sympy's ways of saying that a formula has no value, or is too deep for it, into our own error."""
+    try:
+        yield
+    except RecursionError:
+        raise past(DEPTH, "levels of nesting in a formula with its abbreviations written out") from None
+    except InputError:
+        raise
+    except (ArithmeticError, ValueError, TypeError, AttributeError, NotImplementedError):
+        name = formula if isinstance(formula, str) else quote(formula)
+        raise InputError(f"{name} is malformed or undefined") from None
 
 
 def digits(number: Rational) -> float:
@@ -68,8 +114,14 @@ def check_call(function: object, arguments: Sequence[Expr]) -> None:
             multiple, rest = term.as_coeff_Mul()
             for logarithm in rest.atoms(log):
                 check_power(logarithm.args[0], multiple)
+    if function in _ORDERED:
+        for argument, limit, what in zip(arguments, (ORDER, ARGUMENT), ("order", "argument"), strict=False):
+            if argument.is_number and any(abs(part) > limit for part in argument.atoms(Rational)):
+                raise past(limit, f"for the {what} of a special function")
     if function in (factorial, gamma, binomial, rf, ff):
         count = arguments[-1]
+        if len(arguments) == 2 and count.is_number and not count.is_Integer and arguments[0].is_Rational:
+            count = max(abs(part) for part in (arguments[0], *count.atoms(Rational)))
         if function is binomial and all(argument.is_Integer for argument in arguments) and arguments[0] >= 0:
             count = min(count, arguments[0] - count)
         if count.is_Rational and abs(count) > FACTORIAL:
@@ -97,6 +149,9 @@ def rebuild(expr: Basic, swap: Callable[[Basic], Basic | None]) -> Basic:
     """Like `xreplace`, with `swap` giving a part's replacement or None, and with the limits on numbers kept."""
     if (other := swap(expr)) is not None:
         return other
+    if isinstance(expr, ExprWithLimits):  # the variable of a sum or integral is its own
+        ranges = [Tuple(variable, *(rebuild(end, swap) for end in ends)) for variable, *ends in expr.limits]
+        return expr.func(rebuild(expr.function, lambda x: x if x in expr.variables else swap(x)), *ranges)
     arguments = [rebuild(argument, swap) for argument in expr.args]
     if all(new is old for new, old in zip(arguments, expr.args, strict=True)):
         return expr

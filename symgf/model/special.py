@@ -26,8 +26,6 @@ def specialised(model: "Model", substitutions: Mapping[Symbol, Expr]) -> "Model"
             if isinstance(part, AppliedUndef) and part.name in usual and Symbol(part.name) in given:
                 arguments = zip(map(Symbol, usual[part.name] or ("t",)), part.args, strict=False)
                 return given[Symbol(part.name)].xreplace({formal: put(actual) for formal, actual in arguments})
-            if bound := set(getattr(part, "bound_symbols", ())) & set(given) - set(own):
-                return put(part, (*own, *bound))
             return given.get(part) if part.is_Symbol and part not in own else None
 
         return limits.rebuild(formula, swap)

@@ -51,6 +51,7 @@ def test_any_encoding_and_line_end_gives_the_same_model(tmp_path, encoding, endi
     model = load(saved(tmp_path, CLEAN.replace("\n", ending).encode(encoding), "other.toml"))
     assert model == load(saved(tmp_path, CLEAN))
     assert model.transitions[1].line == 5
+    assert any("read as Windows-1252" in warning for warning in model.warnings) == (encoding == "cp1252")
 
 
 @pytest.mark.parametrize(
@@ -68,6 +69,7 @@ def test_any_encoding_and_line_end_gives_the_same_model(tmp_path, encoding, endi
         ("[values]", "\u00a0[VALUES]\u00a0"),
         ('[[claim]]\nref = "b"', '[[Claim]]\nRef = "b"'),
         ("transitions", "TRANSITIONS"),
+        pytest.param(CLEAN, f"```toml\n{CLEAN}```\n", id="fenced"),
         ('["beta < 1"]', '"β < 1"'),
         ("-> X_1; beta", "∅ ⟶ X₁ ;\tβ;  # arrivals: two; or more"),
         ("-> X_1; beta", r"0 --> X_{1}; \beta"),

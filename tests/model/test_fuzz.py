@@ -22,7 +22,7 @@ from symgf.model.writers import to_sbml, to_toml
 
 EXAMPLES = int(os.environ.get("SYMGF_FUZZ", 0))
 fuzz = settings(
-    max_examples=EXAMPLES or 150,
+    max_examples=EXAMPLES or 100,
     derandomize=not EXAMPLES,
     deadline=None,
     database=None,

@@ -72,7 +72,12 @@ RATES = {
     "X[1 - p]": "'X[' starts an index (to multiply, write 'X*[')",
     "b[-1]": "has the index '-1'",
     "X/(1 - 1)": "divides by zero",
-    "mod(X, 0)": "has no value",
+    "mod(X, 0)": "is malformed or undefined",
+    "mu x X": "write 'mu*X' or 'mu*x*X'",
+    "uppergamma(999, a)": "limit of 200 for the order",
+    "sum(a for k in 0.5..m)": "must be whole numbers",
+    "integral(a for k in 0..1e30)": "for the end of a range",
+    "sum(sum(a for j in 1..999) for k in 1..999)": "limit of 100,000 terms",
     "sqrt(-1)": "is not a finite real number",
     "-2": "the rate '-2' is negative",
     "mean(X)": "the question 'mean(X)' cannot be part of a model",
@@ -168,6 +173,8 @@ KEYS = {
     "[values]\nmu = 'a'": "needs a value for a",
     "[values]\nt = 1\nmu = '2*t'": "depends on t",
     "[values]\nmu = 'sqrt(-1)'": "is not a real number",
+    "[values]\nMU = 1": "the parameter is 'mu'; names differ by letter case",
+    "[parameters]": "did you mean 'values'?",
     "[values]\nmu = nan": "'nan' is not a number",
     "[values]\nmu = 0,5": "0,5 has a decimal comma",
     "[values]\nmu = 1/14": 'it needs quotes: mu = "1/14"',
@@ -211,17 +218,19 @@ def chain(first, later, count):
         ("transitions = [1]", "a transition is written"),
         (HEAD + "[define]\nY = 1", "both a state and an abbreviation"),
         (b"PK\x03\x04", "zip archive"),
+        ("title = 'Модель'".encode("cp1251"), "save it as UTF-8"),
         (b"title = 'abcdefgh'\x00\x01", "is not text"),
         (b"\xef\xbb\xbftitle = '\xe9'", "is marked as UTF-8 but is not"),
         ("title = 'β".encode() + b"\xe9'", "neither UTF-8 nor Windows-1252 throughout"),
         (b"<?xml version='1.0' encoding='runes'?>", "the encoding 'runes' is not known"),
-        ("#" * (limits.FILE_BYTES + 1), "limit of 5,000,000 bytes"),
+        ("#" * (limits.FILE_BYTES + 1), "limit of 2,000,000 bytes"),
         ("#" * (limits.SBML_BYTES + 1), "limit of 20,000,000 bytes"),
         (HEAD + "[values]\na = " + "9" * 5000, "limit of 4,000 digits"),
         (HEAD + "[define]\nb = '" + "a+" * 50_001 + "'", "limit of 100,000 characters"),
         ("transitions = [" + "'-> X; a for k in 1..9000'," * 3 + "]", "limit of 20,000 transitions"),
         (chain("b0 = 'a'", "b{0} = 'b{1}*sin(b{1})'", 40), "limit of 200,000 symbols"),
         (chain("b0 = 'a'", "b{0} = 'sin(b{1})'", 130), "limit of 120 levels"),
+        ("[odes]\nX = 'sum(a[k]*X for k in 1..600)'", "limit of 500 terms"),
         (chain("", "b{1} = 'b{0}'", 60), "limit of 50 definitions"),
         ("[odes]\nX = '" + "*".join(f"(a{k} + X^{k})" for k in range(1, 20)) + "'", "limit of 10,000 terms"),
         ("[odes]\nX = '" + "*".join(f"(a{k} - b)" for k in range(1, 20)) + "*X'", "limit of 10,000 terms"),
@@ -236,7 +245,7 @@ def test_the_work_of_reading_is_limited(tmp_path, monkeypatch):
     monkeypatch.setattr(limits, "WORK", 5000)
     assert (
         "limit of 5,000 symbols read"
-        in refusal(tmp_path, chain("'f0(x)' = 'x'", "'f{0}(x)' = 'f{1}(f{1}(x))'", 30)).cause
+        in refusal(tmp_path, chain("'f0(x)' = 'x'", "'f{0}(x)' = 'f{1}(2*x) + f{1}(2*x + 1)'", 30)).cause
     )
 
 

@@ -173,3 +173,9 @@ def test_a_likely_slip_gets_a_warning(transitions, keys, words):
 
 def test_a_sound_model_gets_no_warning():
     assert Model("2 X -> ; k*X*(X - 1)/2 \n S + I -> 2 I; beta*S*I/(S + I) \n I -> ; min(I, c)").warnings == ()
+
+
+def test_the_variable_of_an_integral_is_its_own():
+    model = Model("X -> ; F(s)*X", define={"F(x)": "integral(x*s for s in 0..a)"})
+    assert model.transitions[0].rate.doit() == X * Symbol("s") * a**2 / 2
+    assert model.specialise({Symbol("s"): b, a: sp.Integer(2)}).transitions[0].rate.doit() == 2 * b * X

@@ -307,7 +307,9 @@ REFUSED = {
     "uses 'k', which is not its argument": sbml(["X -> Y; f(X)"], edit=functions(f="lambda(x, k*x)")),
     "is malformed or undefined": PLAIN.replace("<times/>", "<exp/>"),
     "not part of core SBML": sbml(["X -> Y; lambda(x, X)"]).replace("<ci> x </ci>", LAW),
-    "a formula is undefined": sbml(parameters={"q": 0}, rules=["q = piecewise(1, 1/time > 1, 2)", "X(0) = q"]),
+    "the start of 'q': the formula is malformed or undefined": sbml(
+        parameters={"q": 0}, rules=["q = piecewise(1, 1/time > 1, 2)", "X(0) = q"]
+    ),
     "is defined in terms of itself": sbml(rules=["X(0) = Y", "Y(0) = X"]),
     "limit of 50 definitions": sbml(
         parameters={f"q{k}": 1 for k in range(61)}, rules=[f"q{k}(0) = q{k + 1}" for k in range(60)]

@@ -42,20 +42,13 @@ class Builder:
     questions: bool = False  # allow questions and matrices
     bound: Mapping[str, Expr] = field(default_factory=dict)  # indices, and a function's arguments
     in_angle: bool = False
+    copies: int = 1  # how many times over the families round this formula repeat it
 
     def formula(self, node: Node) -> Basic:
         """The whole of one formula, checked against the limits."""
-        try:
+        with limits.working_out(node):
             built = self.value(node)
             limits.measure(built, self.scope.sizes)
-        except RecursionError:
-            raise limits.past(
-                limits.DEPTH, "levels of nesting in a formula with its abbreviations written out"
-            ) from None
-        except InputError:
-            raise
-        except (ArithmeticError, ValueError, TypeError, AttributeError, NotImplementedError) as refusal:
-            raise InputError(f"{quote(node)} has no value: {quote(refusal)}") from None
         return built
 
     def value(self, node: Node) -> Expr:
@@ -100,7 +93,8 @@ class Builder:
             raise InputError(f"{quote(node)} is not a condition, such as 'a < b'")
         sides = [replace(self, evaluate=True).formula(part) for part in node.parts]
         pairs = zip(sides, node.signs[1:], sides[1:], strict=False)
-        return sympy.And(*(arithmetic.compare(left, sign, right) for left, sign, right in pairs))
+        with limits.working_out(node):
+            return sympy.And(*(arithmetic.compare(left, sign, right) for left, sign, right in pairs))
 
     def within(self, bound: Mapping[str, Expr]) -> "Builder":
         return replace(self, bound={**self.bound, **bound})
@@ -121,9 +115,11 @@ class Builder:
             ranges = [[member.whole(end, "the end of a range") for end in clause.parts] for member in members]
             if (count := sum(max(high - low + 1, 0) for low, high in ranges)) > limits.FAMILY:
                 raise limits.past(limits.FAMILY, "members in a family or sum")
+            if count * self.copies > limits.NESTED_FAMILY:
+                raise limits.past(limits.NESTED_FAMILY, "terms in sums and families inside one another")
             self.scope.spend(count)
             members = [
-                member.within({clause.text: Integer(index)})
+                replace(member, bound={**member.bound, clause.text: Integer(index)}, copies=count * self.copies)
                 for member, (low, high) in zip(members, ranges, strict=True)
                 for index in range(low, high + 1)
             ]
@@ -168,7 +164,7 @@ class Builder:
                 if not self.expand:
                     return Symbol(name)
                 full = scope.write_out(name, self._write_out)
-                return full.xreplace({TIME: self.bound["(t)"]}) if "(t)" in self.bound else full
+                return limits.rebuild(full, {TIME: self.bound["(t)"]}.get) if "(t)" in self.bound else full
             if not set(arguments) <= set(scope.clocks):
                 raise InputError(f"'{name}' is a function; write {name}({', '.join(arguments)})")
             return self.apply(name, [self.named(clock) for clock in arguments])
@@ -198,8 +194,10 @@ class Builder:
             return Function(name)(*arguments)
         # Arguments are kept under "(x)", apart from indices, so that a call f(2) leaves the name k_x alone.
         given = {f"({key})": argument for key, argument in zip(formal, arguments, strict=True)}
-        with self.scope.inside(name):
-            return self._write_out(definition._replace(indices={**definition.indices, **given}))
+        if (key := (name, *arguments)) not in self.scope.applied:
+            with self.scope.inside(name):
+                self.scope.applied[key] = self._write_out(definition._replace(indices={**definition.indices, **given}))
+        return self.scope.applied[key]
 
     def _write_out(self, definition: Definition) -> Basic:
         return Builder(self.scope, questions=True, bound=definition.indices).formula(definition.body)
@@ -251,8 +249,17 @@ class Builder:
         for (before, left), (sign, right) in pairwise(pieces):
             if not sign:
                 self._check_neighbours(pieces, before, left, right)
+        for (_, left), (before, middle), (after, right) in zip(pieces, pieces[1:], pieces[2:], strict=False):
+            if middle.is_name("x") and not before and not after and self._is_new("x"):
+                raise two_readings(f"{left} x {right}", f"{left}*{right}", f"{left}*x*{right}")
         factors = [(sign == "/", self._factor(part)) for sign, part in pieces]
         return self._defined(arithmetic.multiply(factors, negative=negative, evaluate=self.evaluate), node)
+
+    def _is_new(self, name: str) -> bool:
+        scope = self.scope
+        return scope.is_open and not any(
+            x in known for known in (scope.states, scope.definitions, self.bound) for x in (name, f"({name})")
+        )
 
     def _split(self, node: Node) -> list[Node]:
         """The factors in `gamma(1 - p)^2`, which the grammar took for a call."""

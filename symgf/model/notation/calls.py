@@ -156,7 +156,15 @@ def _over_range(builder: "Builder", node: Node) -> Expr:
         raise InputError(f"'if' needs a range between whole numbers in {quote(node)}")
     if name != "integral" and any(part.kind == "index" for part in body.walk()):
         list(builder.members(family))  # refuses, and names the end that is no whole number
+    if name != "integral" and any(end.is_number and end.is_finite and not end.is_Integer for end in (low, high)):
+        raise InputError(f"the ends of the range in {quote(node)} must be whole numbers")
+    if any(end.is_Rational and abs(end) > limits.ARGUMENT for end in (low, high)):
+        raise limits.past(limits.ARGUMENT, "for the end of a range", "write oo for one that has no end")
     index = Symbol(loop.text)
+    while any(
+        index in value.free_symbols for key, value in builder.bound.items() if key != f"({loop.text})" and key[0] == "("
+    ):
+        index = Symbol(f"{index}{loop.text}")  # an argument of the function that we are in has the same name
     inner = node._replace(parts=(family._replace(parts=(body, *others)),)) if others else body
     term = builder.within({loop.text: index}).value(inner)
     if term.is_Matrix:

@@ -27,7 +27,7 @@ _SIGNS = str.maketrans(
 )
 _RAISED = re.compile("[⁰¹²³⁴-⁹⁺⁻⁼⁽⁾ⁱⁿʰʲʳʷʸˡˢˣᵃᵇᵈᵉᵍᵏᵐᵒᵖᵗᵘᵛᵝᵞᵟᵠᵡᶜᶠᶻᶿ]+")
 _LOWERED = re.compile("[₀-₉₊₋ₐ-ₓₕ-ₜᵢ-ᵪⱼ]+")
-_FRACTION = re.compile(r"(\d*)([¼-¾⅐-⅞])")
+_FRACTION = re.compile(r"(?<![0-9])([0-9]*)([¼-¾⅐-⅞])")
 _TEX = {name: letter for letter, name in GREEK.items()} | {"cdot": "*", "times": "*", "to": "->", "rightarrow": "->"}
 _TEX |= {"varepsilon": "ε", "varphi": "φ", "left": "", "right": "", "infty": "∞", "emptyset": "∅", "exp": " exp"}
 _TEX |= {"le": "<=", "leq": "<=", "ge": ">=", "geq": ">="}
@@ -40,7 +40,7 @@ def plain(text: str) -> str:
         text = re.sub(r"\\([A-Za-z]+)", lambda found: _TEX.get(found[1], found[0]), text)
     if not text.isascii():
         text = text.translate(_SIGNS)
-        text = _RAISED.sub(lambda found: f"^({_compatible(found[0])})", text)
+        text = _RAISED.sub(_exponent, text)
         text = _LOWERED.sub(lambda found: "_{" + _compatible(found[0]) + "}", text)
         text = _FRACTION.sub(_fraction, text)
         text = _compatible(text)
@@ -58,12 +58,17 @@ def _compatible(text: str) -> str:
     return unicodedata.normalize("NFKC", text).translate(_SIGNS)
 
 
+def _exponent(found: re.Match[str]) -> str:
+    """Raised letters are single names."""
+    return "^(" + re.sub(r"(?<=[^\W\d])(?=\w)", " ", _compatible(found[0])) + ")"
+
+
 def _fraction(found: re.Match[str]) -> str:
     return f"({found[1] + ' + ' if found[1] else ''}{_compatible(found[2])})"
 
 
 def _greek_name(found: re.Match[str]) -> str:
-    before, after = found.string[max(found.start() - 1, 0) : found.start()], found.string[found.end() :][:1]
+    before, after = found.string[max(found.start() - 1, 0) : found.start()], found.string[found.end() : found.end() + 1]
     return " " * before.isalnum() + GREEK[found[0]] + " " * (after.isalpha() and after not in GREEK)
 
 
@@ -71,4 +76,4 @@ def _subscript(found: re.Match[str]) -> str:
     inside = re.sub(r"\s", "", found[1])
     if not re.fullmatch(r"\w+(,\w+)*", inside):
         return f"[{found[1]}]"
-    return "_" + inside.replace(",", "_") + " " * found.string[found.end() :][:1].isalnum()
+    return "_" + inside.replace(",", "_") + " " * found.string[found.end() : found.end() + 1].isalnum()

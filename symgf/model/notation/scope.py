@@ -32,6 +32,7 @@ class Scope:
     is_open: bool = False  # whether a new name is a new parameter, as in a rate, or a slip, as in a question
     starts: Mapping[Symbol, Any] = field(default_factory=dict)  # what X(0) stands for
     expanded: dict[str, Basic] = field(default_factory=dict)
+    applied: dict[tuple[Any, ...], Basic] = field(default_factory=dict)  # by function and arguments
     sizes: dict[int, tuple[int, int, Basic]] = field(default_factory=dict)
     work: int = 0
     _opened: list[str] = field(default_factory=list)

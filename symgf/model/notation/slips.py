@@ -32,7 +32,7 @@ def check_spelling(clean: str, typed: str) -> None:
         raise InputError(f"cannot read {quote(typed)}: the number {found[0]} has two decimal points")
     if found := re.search(r"[\w)\]]\.[0-9]", re.sub(r"(?<!\w)[0-9]+\.|\.\.", " ", clean)):
         raise InputError(f"cannot read {quote(typed)}: {_CHARACTERS['.']}")
-    if found := re.search(r"(\w+)\^(-?[0-9.]+)(?![eE][+-]?[0-9])([^\W\d]\w*)", clean):
+    if found := re.search(r"((?<!\w)\w+|[)\]])\^(-?[0-9]++(?:\.[0-9]++)?+)(?![eE][+-]?[0-9])([^\W\d]\w*)", clean):
         base, power, name = found.groups()
         raise two_readings(found[0], f"{base}^({power}*{name})", f"{base}^{power}*{name}")
     if "!!" in clean:

@@ -118,6 +118,8 @@ class _Tree:
 
     def call(self, children: list[Any]) -> Node:
         head = children[0][:-1]
+        if head == "R_0" and all(child.kind == "comparison" for child in children[1:]):
+            head = "R0"  # as R₀() is typed
         return branch("call", children[1:], head.strip(), (" ",) if head.endswith(" ") else ())
 
     def index(self, children: list[Any]) -> Node:

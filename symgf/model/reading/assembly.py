@@ -90,7 +90,7 @@ class _Assembly:
         waiting = self._learn_states()
         definitions, written = build_definitions(defined, scope)
         odes = self._build_odes(scope)
-        written_odes = self._build_odes(replace(scope, expanded={name.name: name for name in definitions}))
+        written_odes = self._build_odes(replace(scope, applied={}, expanded={name.name: name for name in definitions}))
         transitions = self._read_odes(written_odes, definitions) if odes else list(map(self._build_transition, waiting))
         infected = tables.read_infected(sheet.items("infected"), scope)
         new_infections, transitions = tables.read_new_infections(sheet, transitions, scope)
@@ -162,6 +162,7 @@ class _Assembly:
         if not self.scope.states:
             raise InputError("the model has no states: no transition names one", line=self.sheet.line("transitions"))
         forget_functions(self.scope)
+        self.scope.applied.clear()
         self.scope.expanded.clear()  # whatever a range needed was written out before the states were known
         return waiting
 
@@ -176,7 +177,7 @@ class _Assembly:
     def _rate(self, builder: Builder, node: Node) -> Expr:
         rate = tables.quantity(builder, node)
         # An abbreviation is built once, but every later step pays for each rate that holds it.
-        self.scope.spend(limits.measure(rate, self.scope.sizes)[0])
+        self.scope.spend(limits.measure(rate, self.scope.sizes)[0] // 10)
         check_state_powers(rate, self.scope.states)
         return rate
 

@@ -20,12 +20,15 @@ _OTHER_FORMATS = {
 }
 
 
-def decode(content: bytes) -> str:
-    """The text, with every line ending in \\n. Without a mark it is UTF-8 or, failing that, Windows-1252."""
+def decode(content: bytes) -> tuple[str, int | None]:
+    """The text, with every line ending in \\n. Without a mark it is UTF-8 or, failing that, Windows-1252.
+
+    The number is the first line that needed that last guess.
+    """
     for start, kind in _OTHER_FORMATS.items():
         if content.startswith(start):
             raise InputError(f"the file is {kind}")
-    encoding = _marked(content)
+    encoding, guessed = _marked(content), None
     try:
         text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError as fault:
@@ -34,13 +37,13 @@ def decode(content: bytes) -> str:
             raise InputError(
                 f"the file is marked as {encoding.upper()} but is not; save it as UTF-8", line=line
             ) from None
-        text = _legacy(content, line)
+        text, guessed = _legacy(content, line), line
     except (LookupError, UnicodeError):
         raise InputError(f"the encoding '{encoding}' is not known; save the file as UTF-8", line=1) from None
     text = re.sub(r"\r+\n|\r", "\n", text).lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise InputError("the file is not text; a model is a TOML or an SBML file")
-    return text
+    return text, guessed
 
 
 def _marked(content: bytes) -> str | None:
@@ -58,7 +61,10 @@ def _marked(content: bytes) -> str | None:
 
 
 def _legacy(content: bytes, line: int) -> str:
-    mixed = re.search(rb"[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\xbf]{2}", content)
+    # Pieces of UTF-8, or whole words of accented letters, which are what other code pages look like in this one.
+    mixed = re.search(
+        rb"[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\xbf]{2}|[\xc0-\xd6\xd8-\xff]{4}|[\x80-\xff]{6}", content
+    )
     try:
         if not mixed:
             return content.decode("cp1252")

@@ -103,6 +103,8 @@ def _flows(odes: Mapping[Symbol, Expr], varying: "set[Symbol]", assumptions: Seq
         for coefficient, factor in split_terms(rate, varying):
             for sign, part in _signed(coefficient, unsigned, growth=factor == state):
                 by_factor[factor].append(Term(state, sign > 0, part, factor))
+    if any(len(terms) > limits.ALIKE for terms in by_factor.values()):
+        raise limits.past(limits.ALIKE, "terms with the same states in them", "write the model as transitions")
     flows = [flow for terms in by_factor.values() for flow in _pair(_net(terms), complements)]
     order = {state: place for place, state in enumerate(odes)}
     return sorted(

@@ -16,6 +16,10 @@ from symgf.model.notation.syntax import Node, branch, parse
 from symgf.model.wording import quote, suggest
 
 Place = tuple[str | int, ...]
+# What other tools call our keys.
+_OTHER_WORDS = {"parameters": "values", "params": "values", "constants": "values", "reactions": "transitions"}
+_OTHER_WORDS |= {"events": "transitions", "equations": "odes", "start": "initial", "initial_conditions": "initial"}
+_OTHER_WORDS |= {"name": "title", "description": "about", "assumptions": "assume", "definitions": "define"}
 
 
 class Digits(str):
@@ -95,7 +99,8 @@ def known_keys(table: Mapping[Any, Any], keys: Iterable[str], sheet: Sheet, *pla
         lower = fold(key)
         if lower not in keys or lower in found:
             where = f" in [{place[0]}]" if place else ""
-            cause = f"unknown key {quote(key)}{where}{suggest(lower, keys, 'keys')}"
+            meant = _OTHER_WORDS.get(lower, lower)
+            cause = f"unknown key {quote(key)}{where}{suggest(meant if meant in keys else lower, keys, 'keys')}"
             raise InputError(
                 f"the key '{lower}' is given twice" if lower in found else cause, line=sheet.line(*place, key)
             )

@@ -77,7 +77,7 @@ def read_state_table(entries: Iterable[Entry], scope: Scope, where: str) -> dict
                 line=lines[state],
             )
         for state in ready:
-            with on_line(lines[state]):
+            with on_line(lines[state]), limits.working_out(f"{state} in {where}"):
                 done[state] = _checked(state, limits.rebuild(given[state], done.get), scope, where)
     return {state: done[state] for state in given}
 
@@ -85,7 +85,7 @@ def read_state_table(entries: Iterable[Entry], scope: Scope, where: str) -> dict
 def _checked(state: Symbol, value: Expr, scope: Scope, where: str) -> Expr:
     limits.measure(value, scope.sizes)
     if where == "[initial]":
-        value = value.xreplace({TIME: Integer(0)})
+        value = limits.rebuild(value, {TIME: Integer(0)}.get)
     if value.has(S.NaN, S.ComplexInfinity) or (value.is_number and value.is_negative):
         raise InputError(f"{where} gives '{state}' as {to_text(value)}; a population is a number that is not negative")
     return value
@@ -95,7 +95,7 @@ def read_laws(entries: Iterable[Entry], scope: Scope, z: Symbol) -> dict[Symbol,
     laws = {}
     for state, builder, entry in by_state(entries, scope, "[initial]"):
         if entry.is_law:
-            with on_line(entry.line):
+            with on_line(entry.line), limits.working_out(entry.body):
                 pgf = quantity(builder, entry.body).xreplace({Symbol(f"{z}_{state}"): z})
                 if z not in pgf.free_symbols and pgf != 1:
                     why = "" if z.name == "z" else ", since the model has a z of its own"
@@ -132,7 +132,7 @@ def work_out_values(written: Mapping[str, Definition], scope: Scope) -> dict[Sym
     own = Scope(definitions={**scope.definitions, **written}, clocks=(), names={*scope.names, *scope.states, "t"})
     values = {}
     for name, (body, _, _, line) in written.items():
-        with on_line(line):
+        with on_line(line), limits.working_out(body):
             if name != "t" and any(part.is_name("t") for part in body.walk()):
                 raise InputError(f"the value of '{name}' depends on t; a rate that changes in time belongs in [define]")
             if body.kind == "number":  # 1e-3 here is a number, whatever the model calls e
@@ -142,7 +142,11 @@ def work_out_values(written: Mapping[str, Definition], scope: Scope) -> dict[Sym
             if value.free_symbols:
                 loose = some(sorted(map(str, value.free_symbols)))
                 raise InputError(f"the value of '{name}' needs a value for {loose}; a formula belongs in [define]")
-            if not isinstance(value, Expr) or value.is_Matrix or value.is_extended_real is False or value is S.NaN:
+            if (
+                not isinstance(value, Expr)
+                or value.is_Matrix
+                or not (value.is_Rational or value.evalf().is_extended_real)
+            ):
                 raise InputError(f"the value of '{name}' is not a real number")
             values[Symbol(name)] = own.expanded[name] = value
     return values

@@ -11,8 +11,8 @@ from symgf.model.reading.sheet import Digits, Place, Sheet, fold
 from symgf.model.wording import quote
 
 _TOKEN = re.compile(
-    r'''(?P<string>"""(?:[^"\\]|\\.|"(?!""))*+"{3,5}|\'\'\'(?:[^']|'(?!''))*+'{3,5}|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')'''
-    r"""|(?P<comment>\#[^\n]*+)|(?P<sign>[][{}=,\n])|(?P<word>[^][{}=,\n\#"']++)|(?P<stray>.)""",
+    r'''(?P<string>"""(?:[^"\\]|\\.|"(?!""))*+"{3,5}|\'\'\'(?:[^']|'(?!''))*+'{3,5}|"(?!"")(?:[^"\\\n]|\\.)*+"|'(?!'')[^'\n]*+')'''
+    r"""|(?P<comment>\#[^\n]*+)|(?P<sign>[][{}=,]|\n++)|(?P<word>[^][{}=,\n\#"']++)|(?P<stray>.)""",
     re.DOTALL,
 )
 # A key that TOML would need in quotes, such as β, C(T) or I[k].
@@ -28,6 +28,8 @@ _SPACES = str.maketrans(
 
 def read_toml(text: str) -> Sheet:
     source_lines = text.split("\n")
+    if fenced := re.fullmatch(r"(\s*)```\w*(\n.*\n)```\s*", text, re.DOTALL):  # copied from a Markdown page
+        text = fenced[1] + fenced[2]
     clean = "".join(_tidy(text))
     lines = _Locator(clean).lines
     try:
@@ -47,16 +49,17 @@ def _tidy(text: str) -> Iterator[str]:
     """The text, line for line, with what has only one reading put into TOML's own form."""
     position, depth, fresh = 0, 0, True
     while position < len(text):
-        if fresh and not depth:
-            line = text[position : position + 300].translate(_SPACES)
+        if fresh and not depth and text[position] not in "\n#":
+            line = text[position : position + 300].partition("\n")[0].translate(_SPACES)
             if (key := _LOOSE_KEY.match(line)) and not re.fullmatch(r"[A-Za-z0-9_]+", key[1]):
                 yield '"' + key[1].replace("\\", "").replace('"', "") + '" '
                 position = text.index("=", position)
-            elif header := re.match(r"\s*?\[\[\s*claim\s*\]\]", line.partition("\n")[0], re.IGNORECASE):
+            elif header := re.match(r"\s*?\[\[\s*claim\s*\]\]", line, re.IGNORECASE):
                 yield header[0].lower()  # [[Claim]] and [[claim]] are one list
                 position = text.index("]]", position) + 2 if "]]" in text[position : position + 300] else len(text)
         token = _TOKEN.match(text, position)
-        if token is None:
+        if token is None or token["stray"]:  # an open quote, which `tomllib` will report
+            yield text[position:]
             return
         position, piece = token.end(), token[0]
         if token["word"]:
@@ -71,7 +74,7 @@ def _tidy(text: str) -> Iterator[str]:
             depth = max(depth + (piece in "[{") - (piece in "]}"), 0)
             if depth > limits.NESTING:
                 raise limits.past(limits.NESTING, "levels of nesting").at(line=text.count("\n", 0, position) + 1)
-        fresh = piece == "\n"
+        fresh = piece[:1] == "\n"
         yield piece
 
 
@@ -92,7 +95,9 @@ class _Locator:
         line, depth = 1, 0
         for token in _TOKEN.finditer(text + "\n"):
             piece = token[0]
-            if piece == "\n" and depth <= 0:
+            if token["stray"]:
+                break
+            if piece[0] == "\n" and depth <= 0:
                 self._statement(statement)
                 statement, depth = [], 0
             elif piece.strip() and not token["comment"]:

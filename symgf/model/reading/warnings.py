@@ -11,7 +11,7 @@ from symgf.model.notation.characters import GREEK
 from symgf.model.notation.functions import NEED_BRACKETS
 from symgf.model.parts import Transition
 from symgf.model.text import arrow_text, to_text
-from symgf.model.wording import nearest, suggest
+from symgf.model.wording import suggest
 
 if TYPE_CHECKING:
     from symgf.model.model import Model
@@ -90,7 +90,11 @@ def _values(model: "Model") -> Iterator[Remark]:
         elif symbol in model.states and not model.has_initial:
             yield f"'{symbol}' is a state; to start it at this value, put it under [initial]", line
         elif symbol.name not in known | used | {"t"}:
-            cure = suggest(symbol.name, unset) if nearest(symbol.name, unset) else ""
+            for parameter in unset:
+                if parameter.name.casefold() == symbol.name.casefold():
+                    cause = f"[values] has '{symbol}', but the parameter is '{parameter}'; names differ by letter case"
+                    raise InputError(f"{cause}, so write '{parameter}'", line=line)
+            cure = suggest(symbol.name, [*unset, "t"])
             yield f"'{symbol}' has a value but is not in the model{cure}", line
     for assumption in model.assumptions:
         if _at(assumption, model.values) is S.false:

@@ -86,19 +86,13 @@ class MathReader:
     def _whole(self, node: Any, names: Names) -> Basic:
         if node is None:
             raise InputError("it has no formula")
-        try:
+        with limits.working_out("the formula"):
             formula = self._read(node, names)
             limits.measure(formula, self._meter.sizes)
-        except RecursionError:
-            raise limits.past(limits.DEPTH, "levels of nesting in a formula") from None
-        except InputError:
-            raise
-        except (ArithmeticError, ValueError, TypeError, NotImplementedError):
-            raise InputError(f"the formula {quote(ls.formulaToL3String(node))} is malformed or undefined") from None
         return formula
 
     def _read(self, node: Any, names: Names) -> Basic:
-        self._meter.spend(10)  # a node of libSBML's costs about ten of ours
+        self._meter.spend(2)  # a node of libSBML's costs about two of ours
         kind = node.getType()
         if kind in _REFUSED:
             raise InputError(f"it uses {_REFUSED[kind]}")

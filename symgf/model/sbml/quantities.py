@@ -244,12 +244,8 @@ class Quantities:
         return self._rebuilt(self.written_out(formula), self.values.get)
 
     def _rebuilt(self, formula: Basic, swap: Any) -> Basic:
-        try:
+        with limits.working_out("the formula"):
             result = limits.rebuild(formula, swap)
-        except InputError:
-            raise
-        except (ArithmeticError, ValueError, TypeError):
-            raise InputError("a formula is undefined, as by a division by zero") from None
         limits.measure(result, self._sizes)
         return result
 
