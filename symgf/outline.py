@@ -5,20 +5,22 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import sympy as sp
-from sympy import Basic, Symbol
+from sympy import Basic
 
+from symgf.algebra.domain import domain_of
 from symgf.algebra.rational import coefficients
 from symgf.algebra.solution import Solution
 from symgf.derivation import Derivation
 from symgf.errors import InputError
 from symgf.model.memo import per_model
 from symgf.model.model import Model
-from symgf.model.parts import TIME
+from symgf.model.parts import TIME, Transition
 from symgf.model.prose import Prose, prose
 from symgf.model.question import Question, ask, equals
 from symgf.model.steps import Step
 from symgf.result import Result
 from symgf.solvers import METHODS
+from symgf.stochastic.lumping import lumped
 
 _TIME_LIMIT = 4  # a report asks dozens of questions that nobody chose, so each gets less than one that is asked for
 _FEW = 4  # states for which a joint master equation is still readable
@@ -144,28 +146,8 @@ class _Writer:
         else:
             found = self.exact(*(ask("pgf", x, at=late) for x in states if len(states) <= 2), *steady)
         yield self.section("steady_state", "The long run", found)
-        if len(states) == 1 and (balance := self._balance(states[0])):
-            results = self.exact(*(ask(kind, *states, at=balance) for kind in ("pgf", "mean", "var")))
-            text = prose(
-                "Where {}, the net growth rate is zero and some formulas above read 0/0. The same steps, taken with "
-                "the balanced rates, give their limits.",
-                equals(*next(iter(balance.items()))),
-            )
-            step = Step("critical_case", text, tuple(equals(r.question, r.expr) for r in results))
-            yield Section("critical_case", "When births and deaths balance", (step,) if results else (), tuple(results))
-
-    def _balance(self, state: Symbol) -> dict[Symbol, Basic]:
-        """A substitution that makes the net growth rate zero, where that rate can have either sign."""
-        drift = sp.Add(*(t.change.get(state, 0) * t.rate for t in self.model.transitions))
-        growth = (coefficients(drift, [state]) or {}).get((1,), sp.S.Zero)
-        if growth.has(TIME) or not is_linear(self.model):
-            return {}
-        options = []
-        for x in growth.free_symbols & set(self.model.parameters):
-            line = coefficients(growth, [x])
-            if line and set(line) == {(0,), (1,)} and not (root := -line[0,] / line[1,]).could_extract_minus_sign():
-                options.append((line[1,].could_extract_minus_sign(), sp.count_ops(root), x.name, x, root))
-        return dict([min(options)[3:]]) if options else {}
+        if len(states) == 1 and linear:
+            yield from _critical_case(model)
 
     def deterministic(self) -> Iterator[Section]:
         model = self.model
@@ -223,13 +205,36 @@ class _Writer:
         yield Section("closure", "The methods side by side", (*working, *map(_compare, beside)), ())
 
 
+def _critical_case(model: Model) -> Iterator[Section]:
+    """One state whose net growth rate is zero, in the short names of the working above."""
+    merged, (state,) = lumped(model), model.states
+    jumps = [Transition((), tuple(change.items()), rate, rate) for change, rate in merged.jumps]
+    short = model.replace(transitions=jumps, definitions={}, written_definitions={}, assumptions=(), values={})
+    growth = (coefficients(sp.Add(*(t.change[state] * t.rate for t in jumps)), [state]) or {}).get((1,), sp.S.Zero)
+    options = []
+    for x in () if growth.has(TIME) else growth.free_symbols:
+        line = coefficients(growth, [x])
+        if line and set(line) == {(0,), (1,)} and domain_of(short).sign(root := -line[0,] / line[1,]) == 1:
+            options.append((line[1,].could_extract_minus_sign(), sp.count_ops(root), x.name, x, root))
+    if not options:
+        return
+    x, root = min(options)[3:]
+    results = _Writer(derivation_of(short)).exact(*(ask(kind, state, at={x: root}) for kind in ("pgf", "mean", "var")))
+    text = prose(
+        "Where {}, the net growth rate is zero and some formulas above read 0/0. The same steps, taken with the "
+        "balanced rates, give their limits.",
+        equals(x, root),
+    )
+    if any(r.expr.free_symbols for r in results if r.expr is not None):
+        step = Step("critical_case", text, tuple(equals(r.question, r.expr) for r in results))
+        yield Section("critical_case", "When births and deaths balance", (step,), ())
+
+
 def _working(found: Result | Solution) -> tuple[Step, ...]:
     """A special case repeats the general working, so only its conclusion is kept."""
-    question = getattr(found, "question", None)
-    special = isinstance(question, Question) and any(name != TIME for name, _ in question.at)
-    if special and isinstance(found, Result) and found.expr is not None:
-        text, shown = found.steps[-1].text, (equals(found.question, found.expr),)
-        return (Step(found.steps[-1].key, text, shown),)
+    pairs = found.question.at if isinstance(found, Result) and isinstance(found.question, Question) else ()
+    if isinstance(found, Result) and found.expr is not None and any(name != TIME for name, _ in pairs):
+        return (replace(found.steps[-1], equations=(equals(found.question, found.expr),)),)
     return found.steps
 
 
@@ -246,6 +251,7 @@ def _compare(entry: tuple[Result, str]) -> Step:
     text = prose("{}, {}", how, equals(result.question, sp.Float(result.value, 6)))
     error = "standard error" if method == "simulation" else "error"
     text += prose(", with the {} {}.", error, sp.Float(result.error, 2)) if result.error else prose(".")
-    for remark in result.remarks if result.method == "approximate" else ():
+    # A closure's first remark only names it.
+    for remark in result.remarks[method != "simulation" :] if result.method == "approximate" else ():
         text += Prose((" ",)) + remark
     return Step("comparison", text)
