@@ -15,6 +15,7 @@ from sympy import Add, Basic, E, Expr, Integer, Mul, Pow, Rational, S, default_s
 from symgf.errors import NoAnswer
 
 _LARGE_POWER = 60  # a higher power of a sum stays unexpanded
+_HIGH_DEGREE = 2000  # past this, powers of one base are separate generators
 _MOST_PRODUCTS = 4_000_000  # flint cannot be interrupted, so its work is bounded beforehand
 
 Polynomial = Any  # flint.fmpq_mpoly
@@ -129,13 +130,19 @@ class Field:
         self._powers: dict[Expr, list[tuple[Expr, Expr, Rational]]] = {}  # node: (base, monomial, multiple)
         self._anchors: dict[Expr, Integer] = {}
         self._seen: set[Basic] = set()
+        self._apart: set[tuple[Expr, Expr]] = set()
         for expr in exprs:
             for entry in expr if getattr(expr, "is_Matrix", False) else [S(expr)]:
                 self._scan(entry)
-        multiples: dict[tuple[Expr, Expr], list[Rational]] = {}
-        for parts in self._powers.values():
-            for base, monomial, multiple in parts:
-                multiples.setdefault((base, monomial), []).append(multiple)
+        multiples = self._multiples()
+        # exp(0.123456789) is a huge power of exp(10^-9), and flint aborts if it is asked to factor such a polynomial.
+        self._apart = {k for k, ms in multiples.items() if max(map(abs, ms)) * lcm(*(m.q for m in ms)) > _HIGH_DEGREE}
+        if self._apart:
+            self._powers = {
+                node: self._split(node.base, node.exp) if node is not E else parts
+                for node, parts in self._powers.items()
+            }
+            multiples = self._multiples()
         # exp(-mu t) is the generator where that is what occurs, so that 1 - exp(-mu t) stays a polynomial.
         self._units = {
             key: Rational(-1 if key[1] != 1 and all(m < 0 for m in used) else 1, lcm(*(m.q for m in used)))
@@ -149,6 +156,13 @@ class Field:
         self._one = self.ring.constant(1)
         self._known = {key: Element(x, self._one) for key, x in zip(keys, self.ring.gens(), strict=False)}
         self.zero, self.one = Element(self.ring.constant(0), self._one), Element(self._one, self._one)
+
+    def _multiples(self) -> dict[tuple[Expr, Expr], list[Rational]]:
+        multiples: dict[tuple[Expr, Expr], list[Rational]] = {}
+        for parts in self._powers.values():
+            for base, monomial, multiple in parts:
+                multiples.setdefault((base, monomial), []).append(multiple)
+        return multiples
 
     def _scan(self, expr: Expr) -> None:
         if expr.is_Rational or expr in self._seen:
@@ -174,7 +188,11 @@ class Field:
             gathered[monomial] = gathered.get(monomial, S.Zero) + multiple
         if base is not E and S.One in gathered:
             self._scan(base)
-        return [(base, monomial, multiple) for monomial, multiple in gathered.items() if multiple]
+        return [
+            (base, monomial * abs(m), m / abs(m)) if (base, monomial) in self._apart else (base, monomial, m)
+            for monomial, m in gathered.items()
+            if m
+        ]
 
     def element(self, expr: Expr | int) -> Element:
         """An expression built from those that the field was given. ZeroDivisionError if it divides by zero."""
