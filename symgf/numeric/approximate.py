@@ -90,7 +90,7 @@ def _start(found: Approximation, slopes: Sequence[Expr], values: Values) -> tupl
         start[moments.means[place]] = _TRACE
         start |= {moments.central(moments.powers(*[place] * k)): _TRACE for k in range(2, moments.order + 1)}
     note = prose(
-        "the equations divide by the mean, so {} starts as a Poisson count of mean {} in place of 0",
+        "the equations divide by the means, so the start of {} is taken as a Poisson count of mean {} in place of 0",
         listed([moments.states[place] for place in empty]),
         Float(_TRACE, 1),
     )

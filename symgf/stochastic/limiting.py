@@ -42,6 +42,7 @@ from symgf.model.steps import Step
 from symgf.stochastic.events import Span, read_events
 from symgf.stochastic.forms import monomial, multiply, shortest
 from symgf.stochastic.hypergeometric import Hypergeometric, Recurrent
+from symgf.stochastic.moments.naming import introduce
 
 COUNT = Dummy("m")
 """The count m ≥ 0 in which the states are written along a strand; it is also the variable of a strand's polynomials."""
@@ -95,7 +96,12 @@ class LimitLaw:
         for strand in self.strands:
             offsets, slopes = zip(*(_line(strand.counts[state]) for state in states), strict=True)
             value += monomial(variables, offsets) * self._share(strand.terms(S.Zero, monomial(variables, slopes)))
-        return self._answer("pgf", ask("pgf", *states), value, prose("Scale the weights so that they add up to 1."))
+        return self._answer(
+            "pgf",
+            ask("pgf", *states),
+            value,
+            prose("The generating function of the law is that of the weights, scaled to be 1 at 1."),
+        )
 
     def probability(self, events: Sequence[Basic]) -> Solution:
         value = self._chance_of_points(events)
@@ -201,8 +207,9 @@ class LimitLaw:
             value = Piecewise((value, self.only_if))
             conditions += (prose("this limit needs {}", self.only_if),)
         result = equals(ask(question.kind, *question.about, at={TIME: oo}), value)
-        step = Step(key, text, (*(equals(name, total) for name, total in named.items()), result))
-        return Solution(value, (*self.steps, step), conditions, {**self.names, **named}, self.certificate)
+        total = introduce("stationary", prose("The weights must be divided by their total."), named)
+        steps = (*self.steps, *total, Step(key, text, (result,)))
+        return Solution(value, steps, conditions, {**self.names, **named}, self.certificate)
 
 
 def is_positive(rate: Expr, domain: Domain) -> bool:

@@ -13,6 +13,7 @@ from symgf.algebra.domain import domain_of
 from symgf.algebra.linear import Flow, LinearSystem, limit_of
 from symgf.algebra.rational import is_identically_zero
 from symgf.algebra.solution import Certificate, weakest
+from symgf.stochastic.forms import shortest
 from symgf.stochastic.moments.equations import MomentSystem
 from symgf.stochastic.moments.generator import Polynomial, degree
 from symgf.stochastic.moments.naming import names_of
@@ -87,4 +88,4 @@ class Conversion:
                 terms += [number * (chance(both, place, origin) - p * q), spread * p * q]
         if steady and any(term.has(Piecewise, oo, -oo) for term in terms):
             return None
-        return Add(*terms), weakest(*certificates)
+        return Add(*(map(shortest, terms) if steady else terms)), weakest(*certificates)

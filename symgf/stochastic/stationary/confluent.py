@@ -27,7 +27,7 @@ from symgf.stochastic.master import caveats, undershoots
 from symgf.stochastic.moments.generator import reduced_generators
 from symgf.stochastic.pde import operator, pde_of
 
-_H = (Named("H"), Named("H^'"), Named("H^''"))
+_H = (Named("H"), Named("H'"), Named("H''"))
 
 
 @dataclass(frozen=True)
@@ -96,7 +96,7 @@ def _switched(model: Model, view: View, asked: tuple[Symbol, ...]) -> Iterator[_
     turn = solve_linear(ImmutableMatrix(slopes), -ImmutableMatrix(levels))
     if len(lost) < 2 or turn is None or not _rates_are_positive(model, view, count):
         return
-    parts, primes = (Named("G_0"), Named("G_1")), (Named("G_0^'"), Named("G_1^'"))
+    parts, primes = (Named("G_0"), Named("G_1")), (Named("G_0'"), Named("G_1'"))
     text = prose(
         "{} is 0 or 1. Let {} and {} be the sums of {} over the counts {} of {}, for each of the two. Multiply the "
         "stationary master equation by {} and sum. A prime is a derivative by {}.",
