@@ -78,7 +78,7 @@ class Numbers:
     def is_special(self, expr: Basic, values: Values) -> bool:
         """Whether the general formula may not apply at these values."""
         switched_off = depends_on_structure(expr) and self._switched_off(values)
-        return bool(self._broken(values) or switched_off or self._unmet(expr, values))
+        return bool(self._broken(expr, values) or switched_off or self._unmet(expr, values))
 
     def provisos(self, expr: Basic) -> tuple[Basic, ...]:
         """What the disease-free state, and so each threshold formula in an expression, rests on."""
@@ -90,7 +90,7 @@ class Numbers:
         return _broken(self.provisos(expr), values)
 
     def _exactly(self, expr: Basic, solution: Solution, values: Values, digits: int) -> Estimate:
-        if not self.forms.given and (broken := self._broken(values)):
+        if not self.forms.given and (broken := self._broken(expr, values)):
             if broken not in self._relaxed:
                 kept = tuple(relation for relation in self.model.assumptions if relation not in broken)
                 self._relaxed[broken] = ClosedForms(self.model.replace(assumptions=kept), self.forms.time_limit)
@@ -112,8 +112,13 @@ class Numbers:
         note = prose("A rate is zero at these values, so the value is that of the model without it.")
         return replace(special, conditions=(*special.conditions, note))
 
-    def _broken(self, values: Values) -> tuple[Basic, ...]:
-        return _broken(self.model.assumptions, values)
+    def _broken(self, expr: Basic, values: Values) -> tuple[Basic, ...]:
+        """The assumptions that fail at the values, or at what a question's own pairs make of them."""
+        points = [values]
+        for question in questions_in(expr, nested=True) if self.model.assumptions else ():
+            pairs = {x: value.xreplace(values) for x, value in question.at}
+            points.append({**values, **{x: value for x, value in pairs.items() if value.is_number and value.is_finite}})
+        return tuple(dict.fromkeys(r for point in points for r in _broken(self.model.assumptions, point)))
 
     def _switched_off(self, values: Values) -> dict[Symbol, Expr]:
         """The values that remove a transition or a part of one."""

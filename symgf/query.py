@@ -143,6 +143,9 @@ class ClosedForms:
                 return found
             there = ask(kind, *question.about, at=without({TIME, *states}))
             return ClosedForms(held(model, pairs), self.time_limit).solve(there)
+        if kind == "prob" and pairs.get(TIME) == 0 and model.transitions:
+            # Formulas for later times are 0^0 at the start, which the start alone decides.
+            return ClosedForms(model.replace(transitions=()), self.time_limit).solve(question)
         if steady and len(pairs) == 1:
             return self._first([*exact_routes(model, question.bare, steady=True), plain], question)
         if steady:

@@ -40,6 +40,10 @@ def test_arithmetic_derivatives_and_limits():
     assert d.sd().value == pytest.approx(math.sqrt(d.var().value))
 
 
+def test_probabilities_at_the_start():
+    assert [derive().prob(X=k, t=0).value for k in (3, 4)] == [0, 1]
+
+
 def test_a_limit_in_a_parameter():
     assert derive().mean(mu="oo").expr == 0
 
@@ -48,6 +52,7 @@ def test_values_that_break_an_assumption_are_derived_afresh():
     late = derive(assume=["lambda < mu"]).mean(t="oo")
     assert late(lambda_=0.9) == math.inf
     assert list(late(lambda_=[0.4, 0.9])) == [pytest.approx(7), math.inf]
+    assert derive(assume=["lambda < mu"]).mean(t="oo", lambda_=0.9).value == math.inf
     broken = derive(assume=["lambda > mu"]).mean(t="oo")
     assert broken.value == pytest.approx(0.7 / 0.3)
     assert any("break" in condition for condition in broken.conditions)

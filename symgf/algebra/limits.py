@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import mpmath
 import sympy as sp
 from sympy import Basic, Expr, Symbol
+from sympy.core.function import AppliedUndef
 
 from symgf.algebra.budget import attempt
 from symgf.algebra.domain import Domain
@@ -114,7 +115,8 @@ def _by_sympy(expr: Expr, x: Symbol, value: Expr, domain: Domain) -> Expr:
     """sympy's limit, which is sometimes wrong, so it is believed only if numbers near the point bear it out."""
     step = sp.Dummy(positive=True)
     moved = expr.xreplace({x: 1 / step if value.is_infinite else value + step})
-    found = attempt(_SECONDS, sp.limit, domain.dress(moved), step, 0)
+    hopeless = moved.has(sp.Integral, AppliedUndef)
+    found = None if hopeless else attempt(_SECONDS, sp.limit, domain.dress(moved), step, 0)
     if found is not None and not found.has(*_UNDEFINED):
         found = domain.undress(found)
         points = domain.points(moved.free_symbols - {step}, 9)[3:]
