@@ -1,0 +1,72 @@
+"""A formula as an R function. It needs no package but gsl, and that only for hypergeometric and Lambert functions."""
+
+from collections.abc import Mapping
+from typing import ClassVar
+
+from symgf.render.export.language import COMPARISONS, ELEMENTARY, INVERSE, Function, Language
+
+
+class R(Language):
+    name, suffix, power = "r", ".r", "^"
+    keywords = (
+        "if else repeat while function for in next break TRUE FALSE NULL Inf NaN NA NA_integer_ NA_real_ "
+        "NA_character_ NA_complex_ c matrix Vectorize FUN SIMPLIFY"
+    )
+    helpers: ClassVar[Mapping[str, str]] = {
+        "span": "span <- function(from, to) from - 1 + seq_len(max(0, to - from + 1))",
+        "rising": "rising <- function(a, k) {\n"
+        "  if (k >= 0 && k == round(k)) prod(a - 1 + seq_len(k)) else gamma(a + k) / gamma(a)\n}",
+    }
+    forms: ClassVar[Mapping[str, str]] = {
+        **COMPARISONS,
+        **{name: f"{name}({{0}})" for name in (*ELEMENTARY, "ceiling", *(f"a{name}" for name in INVERSE))},
+        **{f"bessel{letter}": f"bessel{letter.upper()}({{1}}, {{0}})" for letter in "ijky"},
+        **{f"hyp{p}f1": f"gsl::hyperg_{p}F1({{all}})" for p in range(3)},
+        "Abs": "abs({0})",
+        "Max": "max({all})",
+        "Min": "min({all})",
+        "Mod": "(({0}) %% ({1}))",
+        "re": "Re({0})",
+        "im": "Im({0})",
+        "complex": "as.complex({0})",
+        "complex_sqrt": "sqrt(as.complex({0}))",
+        "gamma": "base::gamma({0})",
+        "beta": "base::beta({all})",
+        "factorial": "factorial({0})",
+        "binomial": "choose({all})",
+        "RisingFactorial": "rising({all})",
+        "FallingFactorial": "rising({0} - ({1}) + 1, {1})",
+        "KroneckerDelta": "as.numeric({0} == {1})",
+        "LambertW": "(if ({1} == 0) gsl::lambert_W0 else gsl::lambert_Wm1)({0})",
+        "lowergamma": "(base::gamma({0})*pgamma({1}, {0}))",
+        "uppergamma": "(base::gamma({0})*pgamma({1}, {0}, lower.tail = FALSE))",
+        "erf": "(2*pnorm(sqrt(2)*({0})) - 1)",
+        "erfc": "(2*pnorm(-sqrt(2)*({0})))",
+        "Ei": "gsl::expint_Ei({0})",
+        "Sum": "sum(unlist(lapply(span({2}, {3}), function({1}) {0})))",
+        "Product": "prod(unlist(lapply(span({2}, {3}), function({1}) {0})))",
+        "Integral": "integrate(Vectorize(function({1}) {0}), {2}, {3}, rel.tol = 1e-9)$value",
+        "case": "if ({0}) {1} else {2}",
+        "And": " && ",
+        "Or": " || ",
+        "Not": "!({0})",
+        "Exp1": "exp(1)",
+        "Pi": "base::pi",
+        "ImaginaryUnit": "1i",
+        "Infinity": "Inf",
+        "NegativeInfinity": "(-Inf)",
+        "NaN": "NaN",
+    }
+
+    def matrix(self, rows: list[list[str]]) -> str:
+        entries = ",\n".join(f"    {', '.join(row)}" for row in rows)
+        return f"matrix(c(\n{entries}\n  ), nrow = {len(rows)}, byrow = TRUE)"
+
+    def write(self, function: Function) -> str:
+        lines = [f"# {line}".rstrip() for line in function.comments]
+        lines.append(f"{function.name} <- function({', '.join([*function.numbers, *function.callables])}) {{")
+        lines += [*(f"  {name} <- {meaning}" for name, meaning in function.locals), f"  {function.value}", "}"]
+        if function.is_scalar and function.numbers and not function.is_matrix:
+            numbers = ", ".join(f'"{name}"' for name in function.numbers)
+            lines.append(f"{function.name} <- Vectorize({function.name}, c({numbers}))")
+        return "\n\n".join([*self.helpers_of(function), "\n".join(lines)]) + "\n"
