@@ -90,16 +90,16 @@ class Numbers:
         return _broken(self.provisos(expr), values)
 
     def _exactly(self, expr: Basic, solution: Solution, values: Values, digits: int) -> Estimate:
+        special = None
         if not self.forms.given and (broken := self._broken(expr, values)):
             if broken not in self._relaxed:
                 kept = tuple(relation for relation in self.model.assumptions if relation not in broken)
                 self._relaxed[broken] = ClosedForms(self.model.replace(assumptions=kept), self.forms.time_limit)
-            found = Numbers(self._relaxed[broken], self.options).of(expr, values, digits)
+            special = Numbers(self._relaxed[broken], self.options).of(expr, values, digits)
             note = prose("These values break {}, so the value does not come from the formula.", listed(broken))
-            return replace(found, conditions=(*found.conditions, note))
-        special = None
-        if not self.forms.given and depends_on_structure(expr) and (off := self._switched_off(values)):
+        elif not self.forms.given and depends_on_structure(expr) and (off := self._switched_off(values)):
             special = self._without(expr, off, values, digits)
+            note = prose("A rate is zero at these values, so the value is that of the model without it.")
         try:
             with guarded(self.options.time_limit, "evaluating the formula"):
                 value = evaluate(solution.expr, values, digits)
@@ -109,7 +109,6 @@ class Numbers:
             value = None
         if special is None or (value is not None and _agree(value, special.value)):
             return Estimate(value, 0.0)
-        note = prose("A rate is zero at these values, so the value is that of the model without it.")
         return replace(special, conditions=(*special.conditions, note))
 
     def _broken(self, expr: Basic, values: Values) -> tuple[Basic, ...]:

@@ -7,7 +7,7 @@ import sympy as sp
 from sympy import Basic, Expr, Symbol
 
 from symgf.algebra.budget import attempt
-from symgf.algebra.domain import domain_of
+from symgf.algebra.domain import Domain, domain_of
 from symgf.algebra.limits import substitute
 from symgf.algebra.matrices import fill
 from symgf.algebra.rational import is_identically_zero
@@ -76,23 +76,28 @@ class ClosedForms:
             return self._with_pairs(question)
         if question.kind in WRAPPERS:
             return self._calculus(question)
-        return self._first(exact_routes(self.model, question, steady=False), question)
+        return self._from_solvers(question)
 
-    def _first(self, routes: Iterable[Callable[[], Solution]], question: Question) -> Solution:
+    def _first(self, routes: Iterable[Callable[[], Solution]]) -> Solution:
+        """The first route's answer, or else the first route's reason."""
         reasons = []
         for route in routes:
             try:
                 with guarded(self.time_limit, "the search for a closed form"):
                     found = route()
                     _check_names(found)
+                    return found
             except NoAnswer as why:
                 reasons.append(why)
-                continue
-            stated = [prose("It is assumed that {}.", listed(self.model.assumptions))] if self.model.assumptions else []
-            if question.kind in STOCHASTIC and self.model.stochastic_caveat:
-                stated.append(Prose((self.model.stochastic_caveat,)))
-            return found.but(conditions=tuple(dict.fromkeys((*found.conditions, *stated))))
         raise reasons[0]
+
+    def _from_solvers(self, question: Question, *later: Callable[[], Solution], steady: bool = False) -> Solution:
+        found = self._first([*exact_routes(self.model, question, steady=steady), *later])
+        assumed = [relation for relation in self.model.assumptions if not Domain().decide(relation)]
+        stated = [prose("It is assumed that {}.", listed(assumed))] if assumed else []
+        if question.kind in STOCHASTIC and self.model.stochastic_caveat:
+            stated.append(Prose((self.model.stochastic_caveat,)))
+        return found.but(conditions=tuple(dict.fromkeys((*found.conditions, *stated))))
 
     def _calculus(self, question: Question) -> Solution:
         body, *rest = question.about
@@ -133,7 +138,7 @@ class ClosedForms:
             if steady or moved or (kind in AT_THRESHOLD and find("deterministic.answers.provisos")(model)):
                 return afresh()
             special = kind in STOCHASTIC | _CHOSEN or 0 in constants.values()
-            return self._first([afresh, plain] if special else [plain, afresh], question)
+            return self._first([afresh, plain] if special else [plain, afresh])
         if counts and kind == "prob":
             return self.solve(ask(kind, *(_put(part, counts) for part in question.about), at=without(counts)))
         if moved:
@@ -147,7 +152,7 @@ class ClosedForms:
             # Formulas for later times are 0^0 at the start, which the start alone decides.
             return ClosedForms(model.replace(transitions=()), self.time_limit).solve(question)
         if steady and len(pairs) == 1:
-            return self._first([*exact_routes(model, question.bare, steady=True), plain], question)
+            return self._from_solvers(question.bare, plain, steady=True)
         if steady:
             return self._substituted(question, ask(kind, *question.about, at={TIME: sp.oo}), without({TIME}))
         return plain()
