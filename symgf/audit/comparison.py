@@ -18,7 +18,7 @@ from symgf.audit.region import Point, numeric_points, trial_points
 from symgf.audit.verdict import Counterexample
 from symgf.errors import NoAnswer
 
-_DIGITS = 30
+_DIGITS, _MOST_BITS = 30, 10_000
 _SECONDS, _PROOF_SECONDS = 15, 1
 _LEAST_ERROR = 1e-12  # relative; no numerical method is trusted beyond it
 _WITHIN, _FAR_OUTSIDE = 3, 100  # in stated errors
@@ -122,6 +122,8 @@ def plainly(number: Expr) -> Expr:
 
 
 def _exactly(value: Any) -> Expr:
+    if value and mpmath.isfinite(value) and abs(mpmath.mag(value)) > _MOST_BITS:
+        raise NoAnswer("a value is too large or too small to work with")
     return to_number(mpmath.re(value)) + S.ImaginaryUnit * to_number(mpmath.im(value))
 
 

@@ -10,7 +10,7 @@ from symgf.algebra.solution import spell_out
 from symgf.algebra.tidy import size, tidy
 from symgf.audit.claims import Statement, written_figure
 from symgf.audit.examiner import Checked, Examiner
-from symgf.audit.figures import Figure
+from symgf.audit.figures import Figure, is_plain
 from symgf.audit.unknowns import base_of, collected, indices_of, is_point_probability, is_rate
 from symgf.errors import NoAnswer
 from symgf.model.parts import TIME
@@ -49,14 +49,10 @@ def _plainly(equations: list[Basic]) -> Derived:
 
 def _figure(checked: Checked, printed: Basic) -> list[Basic]:
     ours = checked.finding.values[0]
-    if ours is None or mpmath.im(ours):
-        return []
+    if ours is None or not is_plain(ours):
+        return [equals(printed.lhs, oo)] if ours == mpmath.inf else []
     text = Figure.of(checked.statement).rounded(ours, 2)
-    return [
-        equals(
-            printed.lhs, written_figure(text, Rational(text)) if mpmath.isfinite(ours) else oo * int(mpmath.sign(ours))
-        )
-    ]
+    return [equals(printed.lhs, written_figure(text, Rational(text)))]
 
 
 def _identity(examiner: Examiner, checked: Checked, printed: Basic) -> list[Basic]:

@@ -2,23 +2,22 @@
 
 from collections.abc import Callable, Iterator
 
-import mpmath
 from sympy import Add, Basic, Expr, Gt, Lt, S, Symbol, oo
 
 from symgf.algebra.matrices import is_matrix
 from symgf.algebra.rational import coefficients, expand, factor
 from symgf.algebra.tidy import size, tidy
-from symgf.algebra.zero import switches
 from symgf.audit.claims import Statement
 from symgf.audit.comparison import Sides, value_at
 from symgf.audit.examiner import Checked, Examiner
 from symgf.audit.figures import Figure
 from symgf.audit.given import Given
 from symgf.audit.premises import premise
+from symgf.audit.region import forks
 from symgf.audit.substitution import PutBack
 from symgf.audit.unknowns import coefficient_of, indices_of, is_rate, linear_form, states_of
 from symgf.audit.wording import at_point
-from symgf.errors import NoAnswer
+from symgf.errors import NoAnswer, SymgfError
 from symgf.model.parts import TIME
 from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import Question, ask, equals, questions_in
@@ -37,14 +36,14 @@ def diagnose(examiner: Examiner, checked: Checked) -> list[Prose]:
             with guarded(_SECONDS, "the diagnosis"):
                 for remark in check(examiner, checked):
                     remarks.append(remark)
-        except NoAnswer:
+        except SymgfError:
             continue
     return remarks
 
 
 def _rounding(examiner: Examiner, checked: Checked) -> Iterator[Prose]:
     ours = checked.finding.values[0]
-    if not mpmath.im(ours) and Figure.of(checked.statement).is_cut_from(ours):
+    if Figure.of(checked.statement).is_cut_from(ours):
         yield prose("The figure is our value cut short, not rounded.")
 
 
@@ -109,7 +108,8 @@ def _answer(examiner: Examiner, checked: Checked) -> Iterator[Prose]:
             yield from _total_probability(examiner, put.value_where(ones), ask("pgf", *question.about, at=ones))
     if put.start().outcome == "fails":
         yield prose("It does not meet the initial condition.")
-    if kind in ("pgf", "prob", "trajectory", "mean") and put.equation().outcome == "fails":
+    has_formula = checked.sides is not None and not checked.sides.formula.has(*checked.sides.numeric)
+    if kind in ("pgf", "prob", "trajectory", "mean") and has_formula and put.equation().outcome == "fails":
         names = {"pgf": "PDE", "prob": "master equation", "trajectory": "differential equation"}
         yield prose("It does not satisfy the {}.", names.get(kind, "equation for the mean"))
     if kind in ("dfe", "endemic"):
@@ -153,7 +153,7 @@ def _where_it_holds(examiner: Examiner, checked: Checked) -> Iterator[Prose]:
     sides, model = checked.sides, examiner.model
     if sides is None or sides.unknowns or sides.formula.has(*sides.numeric):
         return
-    gaps = [gap for gap in switches(sides.formula) if gap.free_symbols and size(gap) <= _SHORT]
+    gaps = [gap for gap in forks(sides.formula) if gap.free_symbols and size(gap) <= _SHORT]
     regions = [side for gap in gaps for side in _sides_of(gap) if examiner.domain.decide(side) is None][:6]
     regions += [n >= 1 for n in model.count_variables(model.states) if checked.finding.point.get(n) == 0]
     for region in dict.fromkeys(regions):
@@ -168,7 +168,6 @@ def _where_it_holds(examiner: Examiner, checked: Checked) -> Iterator[Prose]:
 
 def _sides_of(gap: Expr) -> list[Basic]:
     """gap > 0 and gap < 0, written with no minus sign."""
-    gap = next((part.base for part in (factor(gap),) if part.is_Pow and part.exp.is_even), gap)
     terms = Add.make_args(expand(gap))
     right = -Add(*(term for term in terms if term.could_extract_minus_sign()))
     left = Add(*terms) + right

@@ -85,6 +85,8 @@ def edits(relation: Basic, names: Sequence[Symbol] = ()) -> Iterator[Edit]:
     # Inner nodes first, and the right side before the left: that is where a result's slips are.
     order = sorted(places, key=lambda node: (_size(node), -places[node][-1][0]))
     groups = {node: _groups(relation, node, paths) for node, paths in places.items()}
+    events = [path for path, node in nodes(relation) if path and isinstance(node, Relational)]
+    counts = {path for paths in places.values() for path in paths if any(path[: len(at)] == at for at in events)}
     yield from _relation_edits(relation)
     for rule in (
         _signs,
@@ -100,10 +102,12 @@ def edits(relation: Basic, names: Sequence[Symbol] = ()) -> Iterator[Edit]:
         for node in order:
             for kind, new, template, fillings in rule(node, pool):
                 for chosen in groups[node]:
+                    if rule not in (_signs, _offsets, _numbers, _shifts) and not counts.isdisjoint(chosen):
+                        continue
                     if rule not in (_missing_factors, _missing_terms) or not _is_covered(relation, chosen[0], rule):
                         yield Edit(kind, relation, tuple((path, new) for path in chosen), template, fillings)
         if rule is _symbols:
-            yield from _interchanges(relation, places)
+            yield from _interchanges(relation, {x: at for x, at in places.items() if counts.isdisjoint(at)})
 
 
 def _groups(relation: Basic, node: Basic, paths: list[Path]) -> list[tuple[Path, ...]]:

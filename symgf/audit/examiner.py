@@ -18,7 +18,7 @@ from symgf.audit.figures import compare_figure
 from symgf.audit.given import Given
 from symgf.audit.operators import Opened, Operators
 from symgf.audit.region import ceiling, region_of
-from symgf.audit.unknowns import base_of, indices_of, is_rate, linear_form, states_of
+from symgf.audit.unknowns import base_of, indices_of, is_rate, linear_form, reindexed, states_of
 from symgf.errors import NoAnswer
 from symgf.model.parts import TIME
 from symgf.model.prose import Prose, listed, prose
@@ -171,8 +171,10 @@ class Examiner:
         """The finding with no solution. None if the statement says nothing about the model's equations."""
         if any(is_matrix(side) for side in (statement.left, statement.right)):
             return None
+        counts = {s.left: s.right for s in self._assumptions if s.op == "=" and s.left.is_Symbol and s.right.is_Integer}
+        counts = {n: count for n, count in counts.items() if n not in self.model.parameters and n != TIME}
         try:
-            left, right = self.operators.reduce(statement.left), self.operators.reduce(statement.right)
+            left, right = (reindexed(self.operators.reduce(side), counts) for side in (statement.left, statement.right))
         except NoAnswer:
             return None
         sides = self.free_sides(left, statement.op, right)

@@ -16,6 +16,7 @@ from symgf.errors import NoAnswer
 from symgf.model.prose import listed
 
 _FIGURE = re.compile(r"(\d*)(\.(\d*))?(?:[eE]([-+]?\d+))?")
+_MOST_BITS = 10_000
 _MARGIN = 10  # stated errors, between a numeric value and the edge of the rounding interval
 
 
@@ -38,7 +39,7 @@ class Figure:
 
     def rounded(self, value: Any, extra: int = 0) -> str:
         """A value to this figure's last digit, or to `extra` more."""
-        if not mpmath.isfinite(value) or mpmath.im(value):
+        if not is_plain(value):
             return write_number(value)
         place = self.finest - extra
         units = int(abs(to_number(value)) / Rational(10) ** place + Rational(1, 2))
@@ -49,9 +50,12 @@ class Figure:
 
     def is_cut_from(self, value: Any) -> bool:
         """Whether the figure is the value with its later digits dropped."""
-        return bool(
-            mpmath.isfinite(value) and 0 <= abs(to_number(value)) - abs(self.value) < Rational(10) ** self.finest
-        )
+        return bool(is_plain(value) and 0 <= abs(to_number(value)) - abs(self.value) < Rational(10) ** self.finest)
+
+
+def is_plain(value: Any) -> bool:
+    """Whether it is a real number that could be written out in digits."""
+    return bool(mpmath.isfinite(value) and not mpmath.im(value) and mpmath.mag(value) < _MOST_BITS)
 
 
 def compare_figure(statement: Statement, sides: Sides, values: Point) -> Finding:
@@ -67,8 +71,10 @@ def compare_figure(statement: Statement, sides: Sides, values: Point) -> Finding
         ours, error = value_at(sides.left, sides, point, 40 + len(statement.figure))
     except NoAnswer as refusal:
         return Finding("undecided", reason=str(refusal))
+    if ours and mpmath.isfinite(ours) and mpmath.mag(ours) < -_MOST_BITS:
+        ours = mpmath.mpf(0)
     found = {"point": point, "values": (ours, figure.value)}
-    if mpmath.isfinite(ours) and not mpmath.im(ours):
+    if is_plain(ours):
         half = Rational(10) ** figure.coarsest / 2
         excess = abs(to_number(ours) - figure.value) - half
         if error and abs(excess) <= _MARGIN * to_number(error):

@@ -12,7 +12,7 @@ from symgf.audit.given import Given
 from symgf.audit.premises import premise
 from symgf.audit.substitution import PutBack
 from symgf.audit.verdict import Outcome
-from symgf.errors import NoAnswer
+from symgf.errors import SymgfError
 from symgf.solvers import guarded
 
 _MOST_READINGS = 6  # combinations of the premises' readings
@@ -82,7 +82,7 @@ def trace(claim: Examined, earlier: Mapping[str, Examined], follows: Mapping[str
                             certain = all(earlier[ref].outcome == "fails" for ref in refs)
                             return Descent(True if certain else None, refs, index)
                         tested = tested or (follows_there is False and not given.rewrites.keys() - _own(refs, earlier))
-    except NoAnswer:
+    except SymgfError:
         tested = False
     failed = tuple(ref for ref in parents if earlier[ref].outcome == "fails")
     return Descent(False if tested or not failed else None, failed)

@@ -5,11 +5,13 @@ import random
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from sympy import Basic, Eq, Expr, Ge, Integral, Le, Mul, Ne, Piecewise, Rational, S, Sum, Symbol, hyper
+import sympy as sp
+from sympy import Basic, Eq, Expr, Ge, Integral, Le, Mul, Ne, Piecewise, Rational, S, Symbol
 from sympy.core.relational import Relational
 
 from symgf.algebra.domain import Domain, domain_of
 from symgf.algebra.rational import coefficients, factor
+from symgf.algebra.tidy import size
 from symgf.algebra.zero import switches
 from symgf.errors import NoAnswer
 from symgf.model.memo import per_model
@@ -21,7 +23,7 @@ from symgf.stochastic.marginal import closed_view
 Point = dict[Symbol, Expr]
 
 _FIRST, _MANY, _FEW = 2, 30, 6
-_MOST_SPLITS = 8
+_MOST_SPLITS, _LARGEST_FORK = 8, 60
 
 
 def region_of(model: Model, assumptions: Iterable[Basic], formulas: Iterable[Basic]) -> Domain:
@@ -78,9 +80,9 @@ def trial_points(formula: Basic, symbols: set[Symbol], domain: Domain, splits: I
     yield from apart.points(symbols, _FIRST if symbols else 1)
     if not symbols:
         return
-    slow = formula.has(Integral, Sum, hyper)
+    slow = formula.has(Integral, sp.Sum, sp.hyper)
     counts = sorted(symbols & domain.integers, key=str)
-    gaps = [*splits, *switches(formula), *(a - b for a, b in itertools.combinations(counts, 2))]
+    gaps = [*splits, *forks(formula), *(a - b for a, b in itertools.combinations(counts, 2))]
     gaps = [gap for gap in gaps if gap.free_symbols <= symbols and domain.sign(gap, generic=True) is None]
     points = domain.points(symbols, _FEW if formula.has(Integral) else _MANY, seed=1, splits=gaps[:_MOST_SPLITS])
     yield from points
@@ -88,10 +90,29 @@ def trial_points(formula: Basic, symbols: set[Symbol], domain: Domain, splits: I
         yield from domain.assuming(Eq(edge, 0, evaluate=False)).points(symbols, 2, seed=2)
     rng = random.Random(0)
     for point in () if slow else points[:_FEW]:
-        scalable = point.keys() - domain.integers - domain.fractions
-        far = {x: v * Rational(10) ** rng.choice((-3, 0, 3)) if x in scalable else v for x, v in point.items()}
+        far = {x: _far_from(value, x, domain, rng) for x, value in point.items()}
         if domain.contains(far):
             yield far
+
+
+def _far_from(value: Expr, x: Symbol, domain: Domain, rng: random.Random) -> Expr:
+    if x in domain.integers:
+        return value + rng.choice((0, 10, 25))
+    return value if x in domain.fractions else value * Rational(10) ** rng.choice((-3, 0, 3))
+
+
+def forks(formula: Basic) -> list[Expr]:
+    """The quantities on whose sign a formula turns: those of its cases, and what is squared under a root."""
+    bases = {part.base for part in formula.atoms(sp.Pow) if not part.exp.is_Integer}
+    bases |= {part.args[0] for part in formula.atoms(sp.log)}
+    cases = formula.atoms(Relational, sp.Abs, sp.Max, sp.Min)
+    named = {part.args[0] if isinstance(part, sp.Abs) else part.args[0] - part.args[1] for part in cases}
+    found = [gap for gap in switches(formula) if gap in named or gap not in bases]
+    for base in sorted(bases, key=sp.default_sort_key):
+        # A base with exponentials in it is left to the random points: a search for a sign that it never has is slow.
+        parts = [] if base.has(sp.exp) or size(base) > _LARGEST_FORK else Mul.make_args(factor(base))
+        found += [inner for part in parts if (inner := part.as_base_exp()[0]).is_Add]
+    return [gap for gap in dict.fromkeys(found) if gap.free_symbols <= formula.free_symbols]
 
 
 def numeric_points(symbols: set[Symbol], domain: Domain, values: Mapping[Symbol, Expr]) -> Iterator[Point]:

@@ -19,9 +19,9 @@ from symgf.algebra.tidy import size, tidy
 from symgf.audit.claims import relation, written_figure
 from symgf.audit.edits import Edit, edits
 from symgf.audit.examiner import Checked, Examiner
-from symgf.audit.figures import Figure
+from symgf.audit.figures import Figure, is_plain
 from symgf.audit.screen import DIGITS, Screen
-from symgf.errors import NoAnswer, SymgfError
+from symgf.errors import SymgfError
 from symgf.model.parts import TIME
 from symgf.model.prose import Prose, prose
 from symgf.model.question import Question, questions_in
@@ -42,7 +42,7 @@ class Repair:
 def find_repair(examiner: Examiner, checked: Checked, printed: Basic) -> Repair | None:
     if checked.mode == "figure":
         ours = checked.finding.values[0]
-        if not mpmath.isfinite(ours) or mpmath.im(ours):
+        if not is_plain(ours):
             return None
         text = Figure.of(checked.statement).rounded(ours)
         new = relation(printed.lhs, "=", written_figure(text, Rational(text)))
@@ -52,7 +52,7 @@ def find_repair(examiner: Examiner, checked: Checked, printed: Basic) -> Repair 
     try:
         with guarded(_SECONDS, "the search for a repair"), mpmath.workdps(DIGITS):
             return _search(examiner, checked, printed)
-    except NoAnswer:
+    except SymgfError:
         return None
 
 

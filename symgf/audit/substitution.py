@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from sympy import Basic, Expr, Ge, S, Symbol, oo
 
+from symgf.algebra.matrices import is_matrix
 from symgf.audit.claims import Statement
 from symgf.audit.comparison import Finding, weakest_of
 from symgf.audit.examiner import Checked, Examiner
@@ -31,6 +32,8 @@ class PutBack:
     @classmethod
     def of(cls, examiner: Examiner, statement: Statement) -> "PutBack | None":
         if statement.op != "=" or (solved := statement.solved) is None or solved[0].kind not in _SOLUTIONS:
+            return None
+        if is_matrix(solved[1]) or not solved[1].is_commutative:
             return None
         try:
             return cls(examiner, solved[0], examiner.answers.formula(solved[1]))
