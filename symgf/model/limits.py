@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from math import log10
+from math import gcd, log10
 
 from sympy import (
     Add,
@@ -21,6 +21,7 @@ from sympy import (
     exp,
     expint,
     factorial,
+    factorint,
     ff,
     gamma,
     log,
@@ -105,6 +106,15 @@ def check_power(base: Expr, exponent: Expr) -> None:
             raise past(EXPONENT, "for a power") if size > EXPONENT else past(30, "digits in a fractional power")
         if root.is_number and float(size) * max(map(digits, root.atoms(Rational)), default=0) > DIGITS:
             raise past(DIGITS, "digits in a number", "the power is too large")
+        if root.is_Rational and whole.q > 1000 and max(_under_root(n, whole) for n in (abs(root.p), root.q)) > DIGITS:
+            raise past(DIGITS, "digits in a number", "give the power a name, and put its number under [values]")
+
+
+def _under_root(base: int, exponent: Rational) -> float:
+    """The digits that sympy would put under the root sign when it takes whole factors out of base^exponent."""
+    left = {prime: count * exponent.p % exponent.q for prime, count in factorint(base or 1, limit=2**15).items()}
+    left = {prime: count for prime, count in left.items() if gcd(count, exponent.q) == 1}
+    return float(sum(count // gcd(*left.values()) * log10(prime) for prime, count in left.items()))
 
 
 def check_call(function: object, arguments: Sequence[Expr]) -> None:

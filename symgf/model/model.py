@@ -17,6 +17,7 @@ from symgf.model.reading import statements, tables
 from symgf.model.reading.assembly import assemble, symbols_of
 from symgf.model.reading.names import first_free
 from symgf.model.reading.sheet import Sheet, entries
+from symgf.model.reading.warnings import broken_assumptions, likely_slips
 from symgf.model.text import transition_text
 
 # What makes two models the same. Where a model came from, and what was said while reading it, do not.
@@ -108,8 +109,6 @@ class Model:
         return model
 
     def _read(self, sheet: Sheet, path: Path | None) -> None:
-        from symgf.model.reading.warnings import likely_slips
-
         self._store(assemble(sheet) | {"name": path.stem if path else "model", "path": path})
         self._store({"n": first_free("nmkj", self._taken | {self.z.name})})
         self._store({"assumptions": tables.read_assumptions(sheet, self._scope())})
@@ -182,7 +181,7 @@ class Model:
             definitions=definitions,
             functions=dict(self._usual_arguments),
             clocks=self._clocks,
-            names=set(self._scope_names) - set(definitions) - set(self._clocks),
+            names=set(self._scope_names) - set(definitions) - set(self._clocks) - {state.name for state in self.states},
             starts=self.initial,
             expanded={name.name: full for name, full in self.definitions.items()},
         )
@@ -226,7 +225,9 @@ class Model:
         given = tables.written_values(entries(Sheet({"values": values}), "values"), scope)
         statements.check_settable(given, self._written_values, scope)
         written = {**self._written_values, **given}
-        return self.replace(values=tables.work_out_values(written, scope), _written_values=written)
+        model = self.replace(values=tables.work_out_values(written, scope), _written_values=written)
+        before, after = ([message for message, _ in broken_assumptions(each)] for each in (self, model))
+        return model.replace(warnings=[*(warning for warning in self.warnings if warning not in before), *after])
 
     def with_infected(self, states: str | Sequence[Any]) -> Self:
         """The model with these as its infected states: a list, or text such as "E, I"."""

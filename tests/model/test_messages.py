@@ -83,6 +83,7 @@ RATES = {
     "mean(X)": "the question 'mean(X)' cannot be part of a model",
     "det(X)": "is for matrices in questions",
     "9^9^9^9": "limit of 1,000,000 for a power",
+    "24^0.7234567891": "give the power a name",
     "9^9999": "limit of 4,000 digits",
     "9^4000*9^4000": "limit of 4,000 digits",
     "*".join(["9^4000"] * 30): "limit of 4,000 digits",
@@ -232,8 +233,8 @@ def chain(first, later, count):
         (chain("b0 = 'a'", "b{0} = 'sin(b{1})'", 130), "limit of 120 levels"),
         ("[odes]\nX = 'sum(a[k]*X for k in 1..600)'", "limit of 500 terms"),
         (chain("", "b{1} = 'b{0}'", 60), "limit of 50 definitions"),
-        ("[odes]\nX = '" + "*".join(f"(a{k} + X^{k})" for k in range(1, 20)) + "'", "limit of 10,000 terms"),
-        ("[odes]\nX = '" + "*".join(f"(a{k} - b)" for k in range(1, 20)) + "*X'", "limit of 10,000 terms"),
+        ("[odes]\nX = 'sum(X^k for k in 1..100)*sum(exp(k*X) for k in 1..101)'", "limit of 10,000 terms"),
+        ("[odes]\nX = 'X*(b - sum(a[k] for k in 1..100))*(b - sum(c[k] for k in 1..100))'", "limit of 10,000 terms"),
     ],
     ids=lambda x: repr(x[:30]),
 )

@@ -326,7 +326,7 @@ REFUSED = {
         species={"X": {"HasOnlySubstanceUnits": True}, "Z": {}}, rules=["cell = X", "Z' = 1"]
     ),
     "nothing changes": sbml([]),
-    "Level 1": '<sbml xmlns="http://www.sbml.org/sbml/level1" level="1" version="2"><model/></sbml>',
+    "Level 1 is not read": libsbml.writeSBMLToString(libsbml.SBMLDocument(1, 2)),
     "holds no model": '<sbml xmlns="http://www.sbml.org/sbml/level3/version2/core" level="3" version="2"/>',
     "the SBML is not valid": PLAIN.replace("listOfReactions", "listOfReaction"),
     "XML but not SBML": "<html/>",
@@ -349,6 +349,17 @@ def test_what_cannot_be_honoured_is_refused_by_name(tmp_path, words):
     with pytest.raises(InputError) as caught:
         read(tmp_path, REFUSED[words])
     assert words in caught.value.cause
+
+
+def test_the_number_of_reactions_is_limited(tmp_path, monkeypatch):
+    monkeypatch.setattr("symgf.model.limits.TRANSITIONS", 2)
+    with pytest.raises(InputError, match="limit of 2 transitions"):
+        read(tmp_path, sbml(THREE))
+
+
+def test_moving_one_event_past_another_gets_a_warning(tmp_path):
+    model = read(tmp_path, sbml(**FEATURES["a lockdown"]))
+    assert (model.warnings, model.with_values({"T": 3}).warnings) == ((), ("the values break the assumption T <= 5/2",))
 
 
 def test_a_refusal_gives_the_line(tmp_path):

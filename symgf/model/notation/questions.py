@@ -61,7 +61,7 @@ def read_question(builder: "Builder", node: Node) -> Question:
 def check_state_powers(expr: Basic, states: Container[str]) -> None:
     for power in expr.atoms(Pow):
         if (
-            power.exp.is_Rational
+            power.exp.is_Integer
             and abs(power.exp) > limits.STATE_POWER
             and any(x.name in states for x in power.free_symbols)
         ):

@@ -45,7 +45,9 @@ class Scope:
         return bool(arguments) and all(part.kind == "name" and part.text in self.clocks for part in arguments)
 
     def known(self) -> Iterable[str]:
-        return [*self.states, *sorted(self.names), *self.definitions, *sorted(self.functions)]
+        """The states, and then the other names, with the likes of z_X last."""
+        names = sorted(self.names, key=lambda name: (name.partition("_")[2] in self.states, name))
+        return dict.fromkeys([*self.states, *self.definitions, *sorted(self.functions), *names])
 
     def spend(self, work: int = 1) -> None:
         self.work += work

@@ -167,7 +167,7 @@ def parse(text: str) -> Node:
     """The tree of one formula, or of several with commas between them."""
     if len(text) > limits.FORMULA_CHARACTERS:
         raise limits.past(limits.FORMULA_CHARACTERS, "characters in a formula")
-    clean = plain(text)
+    clean = plain(text).rstrip(";, ")
     if simple := _SIMPLE.fullmatch(clean):
         return Node("name" if simple["name"] else "number", clean)
     from lark import UnexpectedInput

@@ -96,6 +96,10 @@ def _values(model: "Model") -> Iterator[Remark]:
                     raise InputError(f"{cause}, so write '{parameter}'", line=line)
             cure = suggest(symbol.name, [*unset, "t"])
             yield f"'{symbol}' has a value but is not in the model{cure}", line
+    yield from broken_assumptions(model)
+
+
+def broken_assumptions(model: "Model") -> Iterator[Remark]:
     for assumption in model.assumptions:
         if _at(assumption, model.values) is S.false:
             yield f"the values break the assumption {to_text(assumption)}", None

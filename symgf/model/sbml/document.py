@@ -24,9 +24,9 @@ class Document:
         scan = _Scan(text)
         self.notes, self.annotation = " ".join("".join(scan.notes).split()), "".join(scan.annotation)
         self._document = libsbml.readSBMLFromString(text)  # libSBML frees the model with it
-        self.remarks = self._check_errors()
-        if self._document.getLevel() < 2:
+        if self._document.getLevel() == 1:
             raise InputError("SBML Level 1 is not read; convert the file to Level 2 or 3")
+        self.remarks = self._check_errors()
         self.model: Any = self._document.getModel()
         if self.model is None:
             raise InputError("the SBML file holds no model")

@@ -33,11 +33,17 @@ def read_sbml(text: str) -> Sheet:
     data["initial"] = {state: known.start(known.identifiers[state]) for state in states}
     data["define"] = known.define
     used = _names_in(data)
+    # COPASI gives a parameter a second name for each use in an event. Those that nothing needs any more go.
+    for name, body in list(known.define.items()):
+        if not own_file and body in known.identifiers and name not in used and name.name.startswith("ModelValue_"):
+            del known.define[name]
     data["values"] = {symbol: value for symbol, value in known.values.items() if symbol in used or own_file}
     if own_file:
         _add_annotation(data, document.annotation)
     else:
         data["meaning"] = _meanings(known, used | set(known.define))
+        for key in known.switched:
+            data["meaning"][known.start(key)] = f"{known.symbols[key]} before any event"
         notes = document.notes
         data["about"] = notes if len(notes) <= _LONGEST_NOTES else notes[:_LONGEST_NOTES].rpartition(" ")[0] + " ..."
     sheet = Sheet(data, _lines(known, data))
