@@ -25,6 +25,8 @@ from symgf.model.prose import Prose, prose
 from symgf.model.question import equals
 from symgf.model.steps import Step
 
+_MOST_STATES = 16
+
 
 @dataclass(frozen=True)
 class Balance:
@@ -106,7 +108,9 @@ def branches(model: Model, shares: bool) -> tuple[tuple[Branch, ...], Certificat
     """Every family of non-negative equilibria, each put back into the equations."""
     system, domain = balance(model, shares), domain_of(model)
     states = sorted(system.field, key=lambda state: state in model.infected)
-    with budget(6, "solving for the equilibria"):
+    if len(states) > _MOST_STATES:
+        raise NoAnswer(f"equilibria are solved for up to {_MOST_STATES} states; with [values] they are numbers")
+    with budget(4, "solving for the equilibria"):
         laws = [law.lhs - law.rhs for law in system.totals.values()]
         sides = {state: side for state, side in system.field.items() if not (shares and state in system.totals)}
         equations = least_nonlinear(system.field, list(sides))

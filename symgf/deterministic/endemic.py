@@ -1,6 +1,7 @@
 """The endemic equilibrium, with when it exists and is stable."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 from sympy import Add, Basic, Expr, Gt, Lt, S, Symbol, sqrt
@@ -216,7 +217,12 @@ def _quadratic(
 
 def endemic(model: Model, quantity: Expr) -> Solution:
     """A state, or an expression in the states, at the endemic equilibrium."""
+    from symgf.deterministic import pooling
+
     shares = wants_shares(model, quantity)
+    if not shares and pooling.can_pool(model):
+        with suppress(NoAnswer):
+            return pooling.endemic(model, quantity)
     found, system = endemic_state(model, shares), balance(model, shares)
     solution = found.solution.but(steps=(*found.solution.steps, *found.stability))
     if quantity in found.shown:

@@ -114,7 +114,7 @@ def final_size(model: Model) -> Solution:
         text = prose("No one stops being infectious, so the infection reaches every susceptible.")
         step = Step("final_size", text, (equals(ask("final_size"), share),))
         return reproduction.but(formula=share, steps=(*reproduction.steps, step))
-    z = Names(model).symbol(("z", "y", "zeta"))
+    z = ask("final_size") if share == 1 else Names(model).symbol(("z", "y", "zeta"))
     attack = 1 + LambertW(-r0 * exp(-r0)) / r0
     r = Dummy()
     certificate = certify([(1 - attack - exp(-r0 * attack)).xreplace({r0: 1 + r})], at.domain, "the final size")

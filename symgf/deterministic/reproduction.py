@@ -39,6 +39,7 @@ from symgf.model.prose import Prose, prose
 from symgf.model.question import ask, equals
 from symgf.model.steps import Chain, Named, Step
 
+_MOST_COLUMNS = 45
 _LONGEST = 150_000  # nodes of a formula with its names spelt out
 _ROUTE, _ENTRY, _STRAIN = ("R", "W", "rho"), ("K", "M", "G"), ("R", "W", "rho")
 
@@ -71,6 +72,8 @@ def ngm(model: Model) -> Solution:
     """K = FV⁻¹: entry (i, j) is the number of new cases in state i that one who enters state j causes."""
     linear, names = linearise(model), Names(model)
     size = len(linear.infected)
+    if size > _MOST_COLUMNS and len(linear.v) > size:
+        raise NoAnswer("written out, the matrix is too long to be of use; with [values] it holds numbers")
     with budget(10, "inverting V"):
         passage = Passage(linear, range(size) if size <= FEW else {j for _, j in linear.f}, names)
         inverse = {(i, j): time for j in range(size) for i, time in passage.times(j).items()}
@@ -89,11 +92,13 @@ def ngm(model: Model) -> Solution:
     if names:
         steps.append(Step("ngm", prose("Short names for the parts of the inverse of V."), names.equations))
     if size <= FEW and not linear.trapped:
-        text = prose("Entry (i, j) of the inverse is the expected time in the i-th state for one who enters the j-th.")
+        text = prose(
+            "Each column of the inverse gives the expected time in each state, for one who enters that column's."
+        )
         steps.append(Step("ngm", text, (equals(Named("V^-1"), linear.dense(inverse)),)))
     text = prose(
-        "The next-generation matrix is {} times {}: column j counts the new cases of each kind that one who enters "
-        "the j-th infected state goes on to cause.",
+        "The next-generation matrix is {} times {}: each column counts the new cases of each kind that one who "
+        "enters that column's state goes on to cause.",
         ask("new_infections"),
         Named("V^-1"),
     )
@@ -211,8 +216,8 @@ class _Builder:
 
     def _list(self, equation: Basic) -> None:
         text = prose(
-            "Entry (i, j) counts the cases in the i-th infected state that one who starts in the j-th causes: over the "
-            "states in which it is infectious, the rate of infecting times the expected time there."
+            "Each entry counts the cases in one infected state that someone who starts in another causes: over the "
+            "states in which they are infectious, the rate of infecting times the expected time there."
         )
         earlier = self.steps.pop().equations if self.steps and self.steps[-1].text == text else ()
         self.steps.append(Step("R0", text, (*earlier, equation)))

@@ -112,7 +112,9 @@ def _flows(model: Model) -> tuple[dict[Symbol, list[Symbol]], dict[Symbol, list[
             for rate, taken in removals:
                 if (rate / transition.rate).free_symbols.isdisjoint(drivers) and rate != S.Zero:
                     losses = [*losses, *taken]
-        for state in losses or drivers:
+        spurs = [state for state in model.infected if state in transition.rate.free_symbols]
+        spurs = spurs if spurs and emptied(transition.rate, spurs, domain_of(model)) == 0 else []
+        for state in (*(losses or drivers), *spurs):
             causes.setdefault(state, []).extend(gains)
         # Beside an infected product, an uninfected one is a count of cases and holds no individuals.
         bodies = [state for state in gains if state in model.infected]

@@ -223,8 +223,6 @@ def age_variable(table: Any) -> str:
 def read_age(table: Any, parse: Callable[[str], Expr], transitions: Sequence[Transition]) -> AgeStructure:
     entries, variable = _entries(table), parse(age_variable(table))
     known = list(dict.fromkeys(s for t in transitions for s, _ in (*t.reactants, *t.products)))
-    if variable in known or not variable.is_Symbol:
-        raise InputError(f"the [age] variable '{age_variable(table)}' is already a name in the model; choose another.")
 
     def listing(key: str) -> list[Any]:
         value = entries.get(key, [])

@@ -102,4 +102,4 @@ def final_size(model: Model, *, values: Values) -> Estimate:
         some(closed.untouched),
     )
     step = Step("final_size", text, (equals(ask("final_size"), Float(value, 8)),))
-    return Estimate(value, change + abs(value - rough) + 1e-12, (*at.steps, step), conditions)
+    return Estimate(min(value, 1.0), change + abs(value - rough) + 1e-12, (*at.steps, step), conditions)

@@ -17,13 +17,11 @@ from symgf.deterministic import linearisation
 from symgf.deterministic.derivatives import emptied
 from symgf.deterministic.disease_free import disease_free
 from symgf.deterministic.forms import some
-from symgf.deterministic.growth import is_leading_eigenvalue
 from symgf.deterministic.linearisation import Linearisation, linearise
 from symgf.deterministic.mean_field import at_outset
-from symgf.deterministic.perron import Sparse, combine, is_m_matrix
+from symgf.deterministic.perron import Sparse, combine, identity, is_m_matrix
 from symgf.deterministic.reproduction import (
     characteristic_equation,
-    is_spectral_radius,
     matrices_at,
     threshold,
     without_traps,
@@ -86,10 +84,16 @@ def _array(matrix: Sparse, size: int) -> Array:
     return array
 
 
-def _bracket(guess: float, scale: float, test: Callable[[Rational, Rational], bool]) -> float | None:
-    """The least of some widths within which the test shows the true value to lie."""
-    widths = (scale * 10.0**-digits for digits in (14, 12, 10, 8, 6, 4, 2))
-    return next((width for width in widths if test(Rational(guess), Rational(width))), None)
+def _bracket(guess: float, scale: float, exceeds: Callable[[Rational], bool]) -> tuple[float, float] | None:
+    """A value and its error, by bisection around a guess, given a test of whether a number is above the true value."""
+    for width in (scale * 10.0**-digits for digits in (14, 11, 8, 5, 2)):
+        low, high = guess - width, guess + width
+        if exceeds(Rational(high)) and not exceeds(Rational(low)):
+            while high - low > 2.5e-14 * scale:
+                middle = (low + high) / 2
+                low, high = (low, middle) if exceeds(Rational(middle)) else (middle, high)
+            return (low + high) / 2, (high - low) / 2
+    return None
 
 
 def _steps(make: Callable[[Model], Any], model: Model, linear: Linearisation) -> tuple[Step, ...]:
@@ -160,11 +164,16 @@ def spectral_radius(linear: Linearisation, f: Sparse, v: Sparse) -> float:
 def R0(model: Model, *, values: Values) -> Estimate:
     linear, f, v, conditions, slack = numeric_matrices(model, values)
     value, size = spectral_radius(linear, f, v), len(linear.infected)
-    error: float | None = 0.0
-    if 0 < value < np.inf:
-        v = without_traps(linear, v)
-        error = _bracket(value, value, lambda x, width: is_spectral_radius(f, v, size, x, width / x))
-    if error is None:
+    v = without_traps(linear, v)
+
+    def exceeds(level: Rational) -> bool:
+        return is_m_matrix(combine((level, v), (-S.One, f)), size)
+
+    if value == np.inf or exceeds(Rational(1, 10**300)):
+        value, error = value if value == np.inf else 0.0, 0.0
+    elif narrowed := _bracket(value, value, exceeds):
+        value, error = narrowed
+    else:
         raise NoAnswer("the spectral radius is too ill-conditioned to find at these values")
     equations: list[Any] = []
     with suppress(NoAnswer):
@@ -174,7 +183,7 @@ def R0(model: Model, *, values: Values) -> Estimate:
     if equations:
         text += prose(" It is the largest root of the characteristic polynomial.")
     step = Step("R0", text, (*equations, equals(ask("R0"), Float(value, 8))))
-    return Estimate(value, error + slack * value, (*_steps(working, model, linear), step), conditions)
+    return Estimate(value, error + (slack * value if slack else 0), (*_steps(working, model, linear), step), conditions)
 
 
 def growth_rate(model: Model, *, values: Values) -> Estimate:
@@ -182,9 +191,8 @@ def growth_rate(model: Model, *, values: Values) -> Estimate:
     size, net = len(linear.infected), combine((S.One, f), (-S.One, v))
     array = _array(net, size)
     value, scale = float(np.linalg.eigvals(array).real.max()), float(np.abs(array).max()) or 1.0
-    error = _bracket(value, scale, lambda x, width: is_leading_eigenvalue(net, size, x, width))
-    if error is None or error > 1e-10 * scale:  # a repeated eigenvalue, or entries of the wrong sign
-        value, error = spectrum(linear.dense(net).tolist())[0].real, 1e-14 * scale
+    narrowed = _bracket(value, scale, lambda x: is_m_matrix(combine((x, identity(size)), (-S.One, net)), size))
+    value, error = narrowed or (spectrum(linear.dense(net).tolist())[0].real, 1e-14 * scale)
     text = prose(
         "The growth rate is the leading eigenvalue of {}, found numerically.", ask("new_infections") - ask("transfers")
     )

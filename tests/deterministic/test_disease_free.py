@@ -1,0 +1,91 @@
+import math
+
+import pytest
+
+SIS = "S -> I; beta*S*I | I -> S; gamma*I"
+LOGISTIC = "-> S; r*S*(1 - (S + I)/K) | S -> I; beta*S*I | S -> ; mu*S | I -> ; d*I"
+
+
+def said(result):
+    return " ".join(result.conditions)
+
+
+def test_the_infected_count_as_the_susceptibles_they_came_from(ask, same):
+    result = ask(SIS, "I", initial={"S": "N - i", "I": "i"})("R0()")
+    same(result, "beta*N/gamma")
+    assert "I are counted as S" in said(result)
+
+
+def test_the_recovered_count_too_even_if_they_can_be_reinfected(ask):
+    rates = "S -> I; beta*S*I | I -> R; gamma*I | R -> I; s*beta*R*I"
+    answer = ask(rates, "I", initial={"S": 80, "I": 5, "R": 15})
+    assert [answer(f"dfe({state})").value for state in "SIR"] == [100, 0, 0]
+
+
+def test_a_pathogen_and_a_case_count_are_no_susceptibles(ask):
+    rates = "S -> I + C; b*S*W | I -> I + W; x*I | I -> R; g*I | W -> ; d*W"
+    answer = ask(rates, "I W", initial={"S": 90, "I": 10, "W": 500, "C": 10})
+    assert answer("dfe(S)").value == 100
+
+
+def test_with_no_start_only_the_susceptibles_are_filled(ask, same):
+    same(ask("S -> I; beta*S*I | I -> R; gamma*I | R -> S; w*R", "I")("R0()"), "beta*S_0/gamma")
+
+
+def test_a_closed_population_settles_between_vaccinated_and_not(ask, same):
+    answer = ask(SIS + "| S -> V; phi*S | V -> S; theta*V", "I", initial={"S": "N - 1", "I": 1})
+    same(answer("dfe(V)"), "N*phi/(phi + theta)")
+
+
+def test_vaccination_that_never_wanes_takes_everyone(ask):
+    answer = ask(SIS + "| S -> V; phi*S", "I", initial={"S": 99, "I": 1})
+    assert (answer("dfe(S)").value, answer("dfe(V)").value) == (0, 100)
+
+
+def test_logistic_growth_says_when_it_settles(ask, same):
+    result = ask(LOGISTIC, "I", initial={"S": 5, "I": 1})("dfe(S)")
+    same(result, "K*(1 - mu/r)")
+    assert "r > mu" in said(result)
+
+
+def test_a_population_that_cannot_grow_is_empty(ask):
+    assert ask(LOGISTIC, "I", "r=0.1 mu=0.2 K=100 beta=1 d=1", initial={"S": 5, "I": 1})("dfe(S)").value == 0
+
+
+def test_ricker_births(ask):
+    rates = "-> S; r*S*exp(-S/K) | S -> ; mu*S | S -> I; beta*S*I | I -> ; d*I"
+    assert ask(rates, "I", "r=1 mu=0.2 K=100", initial={"S": 5})("dfe(S)").value == pytest.approx(100 * math.log(5))
+
+
+def test_a_level_with_no_closed_form_is_integrated(ask):
+    rates = "-> S; 10*exp(-S/50) + 1 | S -> ; S^1.5/100 | S -> I; S*I/100 | I -> ; I"
+    result = ask(rates, "I", initial={"S": 5})("R0()")
+    level = 100 * result.value
+    assert result.method == "numeric"
+    assert 10 * math.exp(-level / 50) + 1 == pytest.approx(level**1.5 / 100, rel=1e-8)
+
+
+def test_a_growing_population_is_fine_only_if_its_size_cancels(ask, same):
+    rates = "-> S; b*(S + V) | S -> V; phi*S | S -> ; mu*S | V -> ; mu*V | I -> ; d*I | S -> I; beta*S*I"
+    same(ask(rates + "/(S + V + I)", "I")("R0()"), "beta*b/(b + phi)/d")
+    assert "does not settle" in ask(rates, "I")("R0()").reason
+
+
+def test_a_given_state_that_is_no_equilibrium_shows_its_residual(ask, same):
+    result = ask("-> S; L | S -> ; mu*S | " + SIS, "I", dfe={"S": "N"})("R0()")
+    same(result, "beta*N/gamma")
+    assert "no equilibrium" in said(result)
+    assert "L - mu*N" in said(result)
+
+
+def test_imported_cases_leave_no_disease_free_state(ask):
+    assert "ode(I) = q" in ask("-> I; q | " + SIS, "I")("R0()").reason
+
+
+def test_rates_that_change_are_taken_at_the_outset_or_refused(ask, same):
+    rates = "S -> I; {}*S*I/(S + I) | I -> S; gamma*I"
+    lockdown = ask(rates.format("piecewise(beta, t < 10, b)"), "I")
+    same(lockdown("R0()"), "beta/gamma")
+    same(lockdown("R0(t=20)"), "b/gamma")
+    assert "t = 0" in said(lockdown("R0()"))
+    assert "periodic" in ask(rates.format("beta*(1 + cos(t)/2)"), "I")("R0()").reason

@@ -1,0 +1,95 @@
+import math
+
+import pytest
+from scipy.optimize import brentq, fsolve
+
+import symgf
+
+GROWING = "-> X; v*(X + e*Y) | X -> Y; b*X*Y/(X + Y) | X -> ; mu*X | Y -> ; (mu + nu)*Y"
+SEIR = "S -> E; S*(a*E + b*I)/(S + E + I + R) | E -> I; k*E | I -> R; g*I"
+
+CLOSED = {
+    "linear": ("-> X; a | X -> Y; k*X | Y -> X; d*Y", "a=1 k=0.3 d=0.5", {"X": 10}),
+    "SIS": ("X -> Y; b*X*Y/(X + Y) | Y -> X; g*Y", "b=0.5 g=0.2", {"X": 98, "Y": 2}),
+    "SIS at its threshold": ("X -> Y; b*X*Y/100 | Y -> X; b*Y", "b=0.5", {"X": 98, "Y": 2}),
+    "SIS with imports": ("X -> Y; (q + b*Y)*X | Y -> X; g*Y", "b=0.01 g=0.2 q=0.05", {"X": 100}),
+    "seasons": ("X -> Y; b*(2 + cos(t))*X*Y | Y -> X; g*Y", "b=0.003 g=0.2", {"X": 98, "Y": 2}),
+    "pairs": ("-> X; a | 2 X -> ; k*X^2", "a=1 k=0.3", {"X": 10}),
+    "growing": (GROWING, "v=0.05 e=0.5 b=0.5 mu=0.02 nu=0.1", {"X": 990, "Y": 10}),
+    "growing, with recovery and vertical cases": (
+        GROWING + "| Y -> X; g*Y | -> Y; w*Y",
+        "v=0.05 e=0.5 b=0.5 mu=0.02 nu=0.1 g=0.07 w=0.01",
+        {"X": 990, "Y": 10},
+    ),
+    "nothing starts": ("-> X; a | X -> Y; b*X*Y | X -> ; mu*X", "a=1 b=1 mu=0.1", {"X": 3}),
+}
+
+
+@pytest.mark.parametrize("name", CLOSED)
+def test_closed_trajectories_match_integration(name, make, run):
+    rates, values, initial = CLOSED[name]
+    model = make(rates, "", values + " t=7", initial=initial)
+    for state, value in run(model, 7).items():
+        result = symgf.derive(model).ask(f"trajectory({state})")
+        assert (result.value, result.method) == (pytest.approx(value, rel=1e-8), "exact")
+
+
+def test_the_published_solution_of_a_growing_population(ask, same):
+    """Vasanthi and Vijayalakshmi, equations 13, 19 and 20."""
+    define = {"a": "b - nu - v", "B": "a + e*v", "damping": "1 + B/a*D*(exp(a*t) - 1)"}
+    answer = ask(GROWING, "Y", "b=0.5 nu=0.1 v=0.05 e=0.5", initial={"X": "M*(1 - D)", "Y": "M*D"}, define=define)
+    same(answer("trajectory(Y/(X + Y))"), "D*exp(a*t)/damping")
+    same(answer("trajectory(X + Y)"), "M*exp((v - mu)*t)*damping^(-(nu + v*(1 - e))/B)")
+    assert answer("trajectory(Y/(X + Y), t=oo)").value == pytest.approx(0.35 / 0.375)
+    assert answer("trajectory(Y/(X + Y), t=oo, b=0.14)").value == 0
+    assert answer("endemic(Y/(X + Y))").value == pytest.approx(0.35 / 0.375)
+
+
+def test_a_total_is_solved_although_its_parts_are_not(ask, same):
+    rates = "-> S; L | S -> I; b*S*I | I -> R; g*I | S -> ; mu*S | I -> ; mu*I | R -> ; mu*R"
+    answer = ask(rates, initial={"S": 9, "I": 1})
+    same(answer("trajectory(S + I + R)"), "L/mu + (10 - L/mu)*exp(-mu*t)")
+    assert answer("trajectory(I)").expr is None
+
+
+def test_final_size_does_not_depend_on_the_stages(ask):
+    answer = ask(SEIR, "E I", "a=0.1 b=0.4 k=0.5 g=0.2", initial={"S": 1000})
+    expected = brentq(lambda z: 1 - z - math.exp(-2.2 * z), 0.1, 1)
+    for method in ("exact", "numeric"):
+        assert answer("final_size()", method=method).value == pytest.approx(expected, rel=1e-8)
+        assert answer("final_size(b=0.1)", method=method).value == 0
+
+
+def test_final_size_with_some_immune(ask):
+    answer = ask(SEIR, "E I", "a=0.1 b=0.4 k=0.5 g=0.2", dfe={"S": 700, "R": 300})
+    assert answer("final_size()").value == pytest.approx(0.7 * brentq(lambda z: 1 - z - math.exp(-1.54 * z), 0.1, 1))
+
+
+def test_final_size_in_two_groups(ask):
+    rates = "S -> I; S*(4*I + J)/1000 | U -> J; U*(2*I + 3*J)/1000 | I -> ; I/5 | J -> ; 0.3*J"
+    result = ask(rates, "I J", initial={"S": 99, "I": 1, "U": 200})("final_size()")
+    x, y = fsolve(
+        lambda z: [1 - z[0] - math.exp(-2 * z[0] - 2 * z[1] / 3), 1 - z[1] - math.exp(-z[0] - 2 * z[1])],
+        [1, 1],
+        xtol=1e-12,
+    )
+    assert abs(result.value - (x + 2 * y) / 3) <= result.error + 1e-11 < 1e-8
+
+
+def test_deaths_that_thin_the_contacts_are_not_given_the_classic_formula(ask):
+    rates = "S -> I; b*S*I/(S + I + R) | I -> R; g*I | I -> ; d*I"
+    result = ask(rates, "I", "b=0.5 g=0.2 d=0.1", initial={"S": 1000})("final_size()")
+    # N/N(0) = (S/S(0))^(d/b), and a third of those infected die.
+    assert result.method == "numeric"
+    assert 1 - result.value / 3 == pytest.approx((1 - result.value) ** 0.2, rel=1e-8)
+
+
+def test_an_open_population_has_no_final_size(ask):
+    assert "closed population" in ask("S -> I; b*S*I | I -> S; g*I", "I")("final_size()").reason
+
+
+def test_the_end_of_an_outbreak_from_a_finite_seed(make, run):
+    model = make(SEIR, "E I", "a=0.1 b=0.4 k=0.5 g=0.2", initial={"S": 900, "E": 30, "I": 20, "R": 50})
+    for state, value in run(model, 400).items():
+        result = symgf.derive(model).ask(f"trajectory({state}, t=oo)")
+        assert (result.value, result.method) == (pytest.approx(value, abs=1e-6), "exact")
