@@ -1,6 +1,7 @@
+import re
 from shutil import which
 
-import pdfplumber
+import pypdfium2
 import pytest
 
 from symgf.render.page import PAPERS
@@ -22,16 +23,16 @@ def read_pdf():
     def read(path, paper="a4"):
         margin = PAPERS[paper].margin * POINTS_IN_A_MILLIMETRE
         pages = []
-        with pdfplumber.open(path) as pdf:
-            for page in pdf.pages:
-                assert page.width == pytest.approx(PAPERS[paper].width * POINTS_IN_A_MILLIMETRE, abs=0.1)
-                inked = [char for char in page.chars if char["text"].strip()]
-                beside = [c for c in inked if c["x0"] < margin - 2 or c["x1"] > page.width - margin + 2]
-                below = [c for c in inked if c["top"] > page.height - margin + 6 and not c["text"].isdigit()]
-                stray = "".join(char["text"] for char in beside + below)
-                assert not stray, f"{path.name}, page {page.page_number}: {stray!r} is in the margin"
-                pages.append("".join(char["text"] for char in page.chars).replace(" ", "").replace("\xa0", ""))
-                page.close()
+        with pypdfium2.PdfDocument(path) as pdf:
+            for number, page in enumerate(pdf, 1):
+                width, height = page.get_size()
+                assert width == pytest.approx(PAPERS[paper].width * POINTS_IN_A_MILLIMETRE, abs=0.1)
+                within, far = page.get_textpage().get_text_bounded, 1e5
+                beside = within(-far, -far, margin - 2, far) + within(width - margin + 2, -far, far, far)
+                below = within(-far, -far, far, margin - 10).replace(str(number), "", 1)
+                stray = (beside + below + within(-far, height - margin + 10, far, far)).strip()
+                assert not stray, f"{path.name}, page {number}: {stray!r} is in the margin"
+                pages.append(re.sub(r"[\s\x02\ufffe]", "", page.get_textpage().get_text_range()))
         return pages
 
     return read

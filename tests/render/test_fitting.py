@@ -89,3 +89,10 @@ def test_only_a_run_that_steps_evenly_is_elided():
     rows[12] = "I_{14} = 0.6 I_{13}"
     assert elide(rows) == [0, 1, None, 11, 12, 13, 14, None, 27]
     assert None not in elide([f"I_{{{k * k}}}" for k in range(30)])
+
+
+def test_the_check_on_margins_can_fail(tmp_path, read_pdf):
+    (tmp_path / "paragraph.typ.j2").write_text("#move(dx: 15.5cm)[{{ text }}]")
+    write(Document((), (Paragraph(text("outside")),)), tmp_path / "a.pdf", Options("a4", "typst", tmp_path))
+    with pytest.raises(AssertionError, match="in the margin"):
+        read_pdf(tmp_path / "a.pdf")

@@ -42,6 +42,7 @@ def test_names(name, latex):
         (-death + birth, r"\lambda - \mu"),
         (-z + 1, "1 - z"),
         (1 + n, "n + 1"),
+        (p * sp.hyper([1], [2], z), r"p \; {}_{1}F_{1}(1; 2; z)"),
         (beta + p * birth + birth**2, r"\lambda^{2} + \lambda p + \beta"),
         (I * S * beta, r"\beta S I"),
         (1 - p + p * z, "1 - p + p z"),

@@ -101,3 +101,13 @@ def test_a_folder_is_named_and_introduced_by_its_report_table(tmp_path):
     assert written.startswith("# Pack\n")
     assert written.index("Hello.") < written.index("Contents") < written.rindex("Sources") < written.rindex("Book")
     assert report(tmp_path, tmp_path / "a.md", title="Mine").read_text("utf-8").startswith("# Mine\n")
+
+
+def test_a_claimed_equation_is_compared_with_the_general_one(tmp_path):
+    (tmp_path / "a.toml").write_text(
+        'transitions = ["-> S; b", "S -> ; mu*S", "S -> I; beta*S*I", "I -> ; mu*I"]\ninfected = ["I"]\n'
+        '[[claim]]\nref = "1"\nsays = "ode(S) = b - mu*S - beta*S*I"'
+    )
+    written = report(tmp_path / "a.toml", tmp_path / "a.md").read_text("utf-8")
+    cited = re.search(r"Compare our \[(\(.*?\))\]", written)[1]
+    assert r"\beta S I" in re.search(rf"(.*)\n\\qquad \\text\{{{re.escape(cited)}", written)[1]

@@ -163,8 +163,12 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
             return f"{sign}{self._product(above, alone=False)}/{under}"
         beside = [f for f in above if f.is_Mul] if self.as_printed else self._beside_fraction(above, below)
         above = [factor for factor in above if factor not in beside]
+        # A fraction inside a fraction would be set too small, so it takes a slash if it is short.
+        before, self.inline = self.inline, True
         fraction = rf"{sign}\frac{{{self._product(above)}}}{{{self._product(below)}}}"
-        return f"{fraction} {self._product(beside, alone=False)}" if beside else fraction
+        self.inline = before
+        rest = self._product(beside, alone=False)
+        return fraction + _gap(fraction, rest) + rest if beside else fraction
 
     def _split(self, product: Expr) -> tuple[bool, list[Expr], list[Expr]]:
         """The sign, and the factors above and below the line."""
@@ -302,7 +306,7 @@ def _gap(before: str, after: str) -> str:
     if after[0].isdigit() or (before[-1].isdigit() and re.match(r"\\frac\{\d+\}\{\d+\}", after)):
         return r" \cdot "
     words = (r"\mathrm", r"\text")
-    if before.startswith(words) and after.startswith(words):
+    if after.startswith("{}_") or (before.startswith(words) and after.startswith(words)):
         return r" \; "
     return r" \, " if before.startswith(words) or after.startswith(words) or before.endswith("!") else " "
 

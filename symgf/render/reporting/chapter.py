@@ -68,10 +68,7 @@ class _Writer:
         self._model, self._scope, self._topics, self._found = model, scope, topics, found
         steps = [step for topic in topics for step in topic.steps]
         self._last = {step.key: step for step in steps}
-        # Where a quantity is stated more than once, the last statement is the result.
-        # An approximation is never taken for it.
-        exact = [step for topic in topics if topic.key != "closure" for step in topic.steps]
-        self._stated = {subject(e): (step, e) for step in exact for e in step.equations if subject(e) is not None}
+        self._stated = _statements(topics)
         claimed = {subject(verdict.printed[0]) for verdict in found if verdict.printed}
         self._cited = self._stated.keys() & {*claimed, *(r.question for topic in topics for r in topic.results)}
         self._remarked: set[Prose] = set()
@@ -195,6 +192,17 @@ class _Writer:
             yield Paragraph(text("This model's figures in the source's ", links, " are recomputed at the end."))
         if self._found.unchecked:
             yield unchecked_table(self._found.unchecked, self._model)
+
+
+def _statements(topics: tuple[Topic, ...]) -> dict[Basic | None, tuple[Step, Basic]]:
+    """Where each quantity is stated exactly: last, but for a rate of change first, as later ones are special cases."""
+    stated: dict[Basic | None, tuple[Step, Basic]] = {}
+    for step in (step for topic in topics if topic.key != "closure" for step in topic.steps):
+        for equation in step.equations:
+            quantity = subject(equation)
+            if quantity is not None and not (quantity in stated and quantity.kind in ("ode", "diff")):
+                stated[quantity] = step, equation
+    return stated
 
 
 def _is_in(remark: Prose, steps: tuple[Step, ...]) -> bool:
