@@ -59,7 +59,9 @@ def starting_state(model: Model) -> Mapping[Symbol, Expr]:
     """The state that fixes the conserved totals. With no `[initial]` it is the disease-free one."""
     if model.has_initial or not model.infected:
         return mean_start(model)
-    return disease_free(model).point if model.dfe else dict.fromkeys(model.states, S.Zero) | population(model).start
+    return (
+        disease_free(model).point if model.dfe else {**dict.fromkeys(model.states, S.Zero), **population(model).start}
+    )
 
 
 @per_model

@@ -122,6 +122,7 @@ def bifurcation(model: Model) -> Solution:
     if written_size(reproduction.formula, reproduction.names) > 600:
         raise NoAnswer("the coefficient is too long to be of use; with [values] it is a number")
     with budget(6, "finding the centre manifold"):
+        field: Mapping[Symbol, Expr]
         if tipping := transmission_parameter(model):
             field = {s: side.xreplace(dict([tipping])) for s, side in vector_field(linear.at.model).items()}
             how = prose("{} is brought to 1 by setting {}.", ask("R0"), equals(*tipping))
@@ -136,9 +137,9 @@ def bifurcation(model: Model) -> Solution:
         certificate: Certificate = certify(residuals, linear.domain, "the centre manifold")
         verdicts = _verdicts(model, a)
     vectors = prose(
-        "{} The Jacobian at the disease-free state then has a simple zero eigenvalue. Its right null vector {}, over {}, "
-        "is scaled to one infected in all, and its left one {}, which lives on the infected states, so that their "
-        "product is 1.",
+        "{} The Jacobian at the disease-free state then has a simple zero eigenvalue. Its right null vector {}, "
+        "over {}, is scaled to one infected in all, and its left one {}, which lives on the infected states, so that "
+        "their product is 1.",
         how,
         Named("w"),
         some(states),

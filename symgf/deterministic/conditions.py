@@ -56,7 +56,7 @@ class Checks:
                 self.provisos += open_conditions([entry], self.domain)
 
     def _latent(self) -> None:
-        """A state that only infection leads to, and that leads on to infection by itself, belongs among the infected."""
+        """A state that only infection leads to, and that leads on to infection by itself, should count as infected."""
         model = self.at.model
         others = {state for state in model.states if state not in (*self.infected, *population(model).naive)}
         for state in self.infected:

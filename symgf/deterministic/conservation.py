@@ -35,7 +35,7 @@ def echelon(rows: Iterable[Mapping[Column, Any]], columns: Sequence[Column]) -> 
 def conserved_sums(field: Field, order: Sequence[Symbol]) -> dict[Symbol, Expr]:
     """A basis of the linear sums of these states whose rate of change is identically zero.
 
-    Each sum is keyed by a state that has the weight 1 in it and stands in no other, taken as early in `order` as can be.
+    Each sum is keyed by a state that has the weight 1 in it and stands in no other, as early in `order` as can be.
     """
     shapes = {state: terms_by_shape(field[state], field.keys()) for state in order}
     columns = list(dict.fromkeys(shape for terms in shapes.values() for shape in terms))

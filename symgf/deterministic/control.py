@@ -134,7 +134,7 @@ def _level(model: Model, found: Threshold, rows: list[list[Expr]], parameter: Sy
 
 @per_model
 def elasticities(model: Model) -> Solution:
-    """A column of the elasticities of R0, for the parameters in it in the model's order, with a step that lists them."""
+    """A column of the elasticities of R0, for its parameters in the model's order, with a step that lists them."""
     found = R0(model)
     if written_size(found.formula, found.names) > 3 * _SHORT or found.expr.has(Max, S.Infinity):
         raise NoAnswer("R0 is not one short formula; ask for elasticity(R0(), name) one parameter at a time")

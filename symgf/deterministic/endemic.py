@@ -149,7 +149,8 @@ def endemic_state(model: Model, shares: bool) -> Endemic:
     if sum(written_size(value, {}) for value in chosen.values.values()) > 30_000:
         raise NoAnswer("written out, the endemic equilibrium is too long to be of use; with [values] it is a number")
     known = ratios(model) if model.infected and not shares else ()
-    names, steps, checks = Names(model), list(system.steps), ()
+    names, steps = Names(model), list(system.steps)
+    checks: tuple[Step, ...] = ()
     if chosen.branch.root is None:
         plain = dict(chosen.values)
         when, region = existence(plain.values(), known, domain)

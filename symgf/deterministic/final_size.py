@@ -71,8 +71,8 @@ def closed_population(model: Model) -> Closed:
 def _force(model: Model, start: Mapping[Symbol, Expr]) -> tuple[Symbol, dict[Symbol, Expr], dict[Symbol, Expr]]:
     """The one susceptible state, each infected state's weight in the force on it, and what conservation fixes."""
     refusal = NoAnswer(
-        "the final size has a closed form only with one kind of susceptible, a force of infection that is linear in the "
-        "infected, and no reinfection; with [values] it is a number"
+        "the final size has a closed form only with one kind of susceptible, a force of infection that is linear in "
+        "the infected, and no reinfection; with [values] it is a number"
     )
     field, linear = vector_field(model), linearise(model)
     exposed = [s for s in closed_population(model).untouched if s in population(model).susceptible]

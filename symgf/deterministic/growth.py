@@ -3,7 +3,7 @@
 from sympy import Expr, Mul, Rational, S, log
 
 from symgf.algebra.budget import budget
-from symgf.algebra.solution import Solution
+from symgf.algebra.solution import Certificate, Solution
 from symgf.deterministic.forms import neat, open_conditions, some
 from symgf.deterministic.graph import blocks, cyclic_classes
 from symgf.deterministic.linearisation import Linearisation, linearise
@@ -55,7 +55,7 @@ def growth_rate(model: Model) -> Solution:
     if len(rates) > 1:
         text += prose(" The matrix is block triangular, and the largest of its blocks' eigenvalues leads.")
     step = Step("growth_rate", text, (equals(ask("growth_rate"), formula),))
-    certificate = "tested" if len(rates) < len(linear.infected) else "proved"
+    certificate: Certificate = "tested" if len(rates) < len(linear.infected) else "proved"
     return Solution(formula, (*linear.steps, step), linear.conditions, certificate=certificate)
 
 

@@ -163,7 +163,7 @@ def at_outset(model: Model) -> tuple[Model, tuple[Prose, ...]]:
         if any(TIME in wave.free_symbols for wave in waves):
             raise NoAnswer(
                 "the rates are periodic in time, so the next-generation matrix gives no threshold; "
-                "for the value with the rates held as they are at one time, add that time to the question, as in R0(t=0)"
+                "for the value with the rates held as they are at one time, add that time, as in R0(t=0)"
             )
     said = prose(
         "The rates change with time, and are held here as they are at {}: this describes the outset alone.",

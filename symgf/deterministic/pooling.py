@@ -1,8 +1,8 @@
 """The endemic equilibrium of a model with many infected states, found by pooling them.
 
 If new cases all enter one state and then move at constant rates per head, the number in each infected state at an
-equilibrium is the incidence times the mean time spent there. One pooled state then has the same equilibria, so 40 stages
-cost no more than one.
+equilibrium is the incidence times the mean time spent there. One pooled state then has the same equilibria, so 40
+stages cost little more than one.
 """
 
 from dataclasses import dataclass
@@ -18,7 +18,7 @@ from symgf.deterministic.forms import Names, neat, written_size
 from symgf.deterministic.linearisation import linearise, makes_new_infections
 from symgf.deterministic.mean_field import mean_field_steps, terms_by_shape
 from symgf.deterministic.passage import Passage
-from symgf.deterministic.sampling import Point, number, numbers, sample_points, with_names
+from symgf.deterministic.sampling import Point, numbers, sample_points, with_names
 from symgf.deterministic.stability import leading_eigenvalue, numeric_verdict
 from symgf.errors import NoAnswer
 from symgf.model.memo import per_model
@@ -94,7 +94,9 @@ def pooled(model: Model) -> Pooled:
     rates = {key: shortened(rate) if key != rest else S.Zero for key, rate in rates.items()}
     rates[rest] = neat(pool / duration - Add(*(rate for key, rate in rates.items() if (pool, -1) in key)))
     transitions = tuple(
-        Transition(*(tuple((s, way * n) for s, n in key if (way * n).is_positive) for way in (-1, 1)), rate, rate)
+        Transition(
+            tuple((s, -n) for s, n in key if n.is_negative), tuple((s, n) for s, n in key if n.is_positive), rate, rate
+        )
         for key, rate in rates.items()
     )
     if any(not step.is_number for key in rates for _, step in key):
@@ -141,7 +143,7 @@ def endemic(model: Model, quantity: Expr) -> Solution:
     total = next(iter(pool.model.infected))
     text = prose(
         "At an equilibrium, the number in each infected state is the incidence times the mean time that a case spends "
-        "there. So each is a fixed share of their sum {}, and these names give the times and the weighted sums of them.",
+        "there. So each is a fixed share of their sum {}. These names give the times, and weighted sums of them.",
         total,
     )
     same = prose("With the infected pooled, these equations have the same equilibria.")
@@ -172,10 +174,9 @@ def _certify(model: Model, values: dict[Symbol, Expr], names: dict[Symbol, Expr]
         if (state := _state_at({x: v for x, v in point.items() if x not in values}, values, names)) is None:
             continue
         for side in sides:
-            terms = [number(term, state) for term in Add.make_args(side)]
-            if any(term is None for term in terms):
+            if (terms := numbers(Add.make_args(side), state)) is None:
                 break
-            if abs(Add(*terms)) > Rational(1, 10**30) * max(map(abs, terms)):
+            if abs(Add(*terms)) > Rational(1, 10**30) * max(abs(term) for term in terms):
                 raise NoAnswer("the endemic equilibrium could not be certified, so it is withheld")
         else:
             tested += 1

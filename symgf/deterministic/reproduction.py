@@ -152,8 +152,8 @@ class _Builder:
     def _cycle(self, block: list[int]) -> Cycle:
         states = tuple(self.infected[i] for i in block)
         if any(S.Infinity in self.routes.get((a, b), {}).values() for a in block for b in block):
-            text = prose("A case in {} stays infectious for ever, so it causes cases without end.", some(states))
-            self.steps.append(Step("R0", text))
+            text = "A case in {} stays infectious for ever, so it causes cases without end."
+            self.steps.append(Step("R0", prose(text, some(states))))
             return Cycle(states, S.Infinity, 1, ())
         k = {(a, b): Add(*self.routes.get((a, b), {}).values()) for a in block for b in block}
         classes = cyclic_classes(block, self.edges)

@@ -135,11 +135,9 @@ class _Settler:
 
     def _grow(self, core: list[Symbol], a: ImmutableMatrix, parts: list[list[int]], *, fed: bool) -> bool:
         """Put the states along the dominant eigenvector of A, with the total left as a symbol."""
-        rates = [self._dominant(a.extract(part, part).tolist()) for part in parts]
-        if any(rate is None for rate in rates):
-            return False
-        best = [r for r in rates if all(o is r or self._sign(r - o) == 1 for o in rates)]  # type: ignore[operator]
-        if not best:
+        rates = [r for part in parts if (r := self._dominant(a.extract(part, part).tolist())) is not None]
+        best = [r for i, r in enumerate(rates) if all(self._sign(r - o) == 1 for o in rates[:i] + rates[i + 1 :])]
+        if not best or len(rates) < len(parts):
             return False
         rate = best[0]
         shifted, anchor = a - rate * eye(len(core)), parts[rates.index(rate)][0]

@@ -58,17 +58,17 @@ def filled_from(model: Model, seeds: Iterable[Symbol]) -> set[Symbol]:
 def population(model: Model) -> Population:
     uninfected_field(model)
     infected = set(model.infected)
-    moves, causes = _flows(model)
+    moves, causes, caught = _flows(model)
     back = reverse(moves)
     downstream = set(reachable(model.infected, causes))
     naive = filled_from(model, (state for state in model.states if state not in downstream))
     exposed = [s for s in model.states if s not in infected and infected.intersection(moves.get(s, ()))]
+    exposed = [s for s in exposed if s in caught] or [s for s in model.states if s in caught - infected] or exposed
     start = mean_start(model)
     for state in model.infected:
         # Where even the susceptibles are refilled from the infected, as in SIS, take those that the others turn into.
-        sources = [s for s in reachable([state], back) if s in exposed]
-        if sources and not any(s in naive for s in _nearest(state, back, infected, exposed) or sources):
-            sources = _nearest(state, back, infected, exposed) or sources
+        sources = _nearest(state, back, infected, exposed) or [s for s in reachable([state], back) if s in exposed]
+        if sources and naive.isdisjoint(sources):
             reach = {s: filled_from(model, naive | {s}) for s in sources}
             final = [s for s in sources if all(s in reach[other] for other in sources if other in reach[s])]
             best = min(final, key=lambda s: (start[s] == 0, model.states.index(s)))
@@ -100,10 +100,11 @@ def _nearest(
     return [s for s in reachable([state], {i: back.get(i, []) for i in infected}) if s in exposed]
 
 
-def _flows(model: Model) -> tuple[dict[Symbol, list[Symbol]], dict[Symbol, list[Symbol]]]:
-    """Where individuals move from each state, and which states each one helps to fill."""
+def _flows(model: Model) -> tuple[dict[Symbol, list[Symbol]], dict[Symbol, list[Symbol]], set[Symbol]]:
+    """Where individuals move from each state, which states each one helps to fill, and which the infected drain."""
     moves: dict[Symbol, list[Symbol]] = {}
     causes: dict[Symbol, list[Symbol]] = {}
+    caught: set[Symbol] = set()
     split = [(transition, *gains_and_losses(model, transition)) for transition in model.transitions]
     removals = [(transition.rate, losses) for transition, gains, losses in split if not gains]
     for transition, gains, losses in split:
@@ -114,6 +115,7 @@ def _flows(model: Model) -> tuple[dict[Symbol, list[Symbol]], dict[Symbol, list[
                     losses = [*losses, *taken]
         spurs = [state for state in model.infected if state in transition.rate.free_symbols]
         spurs = spurs if spurs and emptied(transition.rate, spurs, domain_of(model)) == 0 else []
+        caught.update(losses if spurs else ())
         for state in (*(losses or drivers), *spurs):
             causes.setdefault(state, []).extend(gains)
         # Beside an infected product, an uninfected one is a count of cases and holds no individuals.
@@ -121,4 +123,4 @@ def _flows(model: Model) -> tuple[dict[Symbol, list[Symbol]], dict[Symbol, list[
         shared = any(transition.change[state] != 1 for state in gains)
         for state in losses:
             moves.setdefault(state, []).extend(gains if shared or len(losses) > 1 else (bodies or gains)[:1])
-    return moves, causes
+    return moves, causes, caught

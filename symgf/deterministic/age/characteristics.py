@@ -1,4 +1,4 @@
-"""The solution of the McKendrick–von Foerster equation along its characteristics, on which age less time is constant."""
+"""The McKendrick–von Foerster equation solved along its characteristics, on which age less time is constant."""
 
 from sympy import Basic, Expr, Function, Ge, Integral, Lt, Piecewise, S, Symbol, exp
 from sympy.core.function import AppliedUndef

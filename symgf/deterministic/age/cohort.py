@@ -62,11 +62,11 @@ def with_survival(model: Model, expr: Expr) -> Expr:
 
         def cumulative(integral: Integral, hazard: Basic = hazard, stand_in: Basic = stand_in) -> Expr:
             (variable, low, high), call = integral.limits[0], Dummy()
-            body = integral.function.xreplace({hazard(variable): call})  # type: ignore[operator]
+            body = integral.function.xreplace({hazard(variable): call})
             weight = body.diff(call)
             if len(integral.limits) > 1 or weight == 0 or weight.has(variable, call):
                 return integral
-            ends = [log(stand_in(end)) if end != 0 else S.Zero for end in (low, high)]  # type: ignore[operator]
+            ends = [log(stand_in(end)) if end != 0 else S.Zero for end in (low, high)]
             rest = body.xreplace({call: S.Zero})
             return weight * (ends[0] - ends[1]) + (Integral(rest, *integral.limits) if rest != 0 else 0)
 

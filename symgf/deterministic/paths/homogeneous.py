@@ -40,7 +40,7 @@ class Homogeneous:
         share, total = names.symbol(("phi", "psi", "chi")), Dummy()
         x, y, side, growth = self._shares(problem, share)
         first = neat(problem.start[x] + problem.start[y])
-        free, slope, _ = quadratic(growth, share) or ()
+        free, slope, _ = quadratic(growth, share) or []
         seed = names.give(("Delta", "delta", "xi"), "", neat(problem.start[y] / first))
         free = names.give(("g", "omega", "nu"), "", free)
         toll = names.give(("theta", "eta", "zeta"), "", neat(-slope))

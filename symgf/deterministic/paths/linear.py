@@ -18,7 +18,7 @@ from symgf.model.steps import Step
 def affine(expr: Expr, states: Sequence[Symbol]) -> tuple[dict[int, Expr], Expr] | None:
     """The weight of each state, by its place, and the constant term; None if the expression is not of that form."""
     held = [state for state in states if state in expr.free_symbols]
-    terms = coefficients(expr, held) if held else {(): expr}
+    terms: dict[tuple[int, ...], Expr] | None = coefficients(expr, held) if held else {(): expr}
     if terms is None or any(sum(powers) > 1 for powers in terms):
         return None
     weights = {states.index(held[powers.index(1)]): weight for powers, weight in terms.items() if any(powers)}

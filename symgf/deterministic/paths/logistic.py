@@ -62,7 +62,7 @@ def quadratic(side: Expr, x: Symbol) -> list[Expr] | None:
 
 def logistic_curve(side: Expr, x: Symbol, start: Expr, names: Names, domain: Domain) -> tuple[Curve, Certificate]:
     """Solve an equation with constant coefficients. Fails if it has no real equilibrium."""
-    c, r, minus_b = quadratic(side, x) or ()
+    c, r, minus_b = quadratic(side, x) or []
     rest, rate = S.Zero, r
     if c != 0:
         roots = [branch.values[x] for branch in solve_rational([side], [x], domain) if x in branch.values]
@@ -116,7 +116,7 @@ class Logistic:
         ((x, side),) = problem.field.items()
         if steady:
             raise NoAnswer("the limit depends on the rates at all times")
-        _, r, minus_b = quadratic(side, x) or ()
+        _, r, minus_b = quadratic(side, x) or []
         u = Names(problem.model).symbol(("u", "w", "y"))
         flow = solve_system([[-r]], [1 / problem.start[x]], problem.domain, forcing=[-minus_b])
         linear = -r * u - minus_b

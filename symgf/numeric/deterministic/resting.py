@@ -1,4 +1,4 @@
-"""Equilibria as numbers: all of them where elimination leaves one polynomial, and otherwise those that a search finds."""
+"""Equilibria as numbers: all of them where elimination leaves one polynomial, else those that a search finds."""
 
 from dataclasses import dataclass
 
