@@ -13,6 +13,7 @@ from symgf.algebra.domain import Domain
 from symgf.algebra.matrices import is_matrix
 from symgf.algebra.precise import evaluate, holds, is_zero_at, to_number
 from symgf.algebra.rational import is_identically_zero
+from symgf.algebra.tidy import size
 from symgf.algebra.zero import with_sample_functions
 from symgf.audit.region import Point, numeric_points, trial_points
 from symgf.audit.verdict import Counterexample
@@ -20,6 +21,7 @@ from symgf.errors import NoAnswer
 
 _DIGITS, _MOST_BITS = 30, 10_000
 _SECONDS, _PROOF_SECONDS = 15, 1
+_SMALL, _TOO_LARGE_TO_PROVE = 60, 1200  # signs
 _LEAST_ERROR = 1e-12  # relative; no numerical method is trusted beyond it
 _WITHIN, _FAR_OUTSIDE = 3, 100  # in stated errors
 _COARSEST = 1e-5  # agreement within a larger relative error than this shows too little
@@ -117,7 +119,7 @@ def write_number(value: Any, digits: int = 6) -> str:
 
 def plainly(number: Expr) -> Expr:
     """A short decimal as one; any other number as it is."""
-    is_decimal = number.is_Rational and number.q > 1 and 10**9 % number.q == 0 and abs(number) < 10**6
+    is_decimal = number.is_Rational and number.q > 1 and 10**12 % number.q == 0 and abs(number.p) < 10**12
     return Float(number, 15) if is_decimal else number
 
 
@@ -154,7 +156,7 @@ def weakest_of(findings: list[Finding]) -> Finding:
 
 def _compare_scalars(sides: Sides, domain: Domain, values: Mapping[Symbol, Expr]) -> Finding:
     sides = replace(sides, left=domain.settle(S(sides.left)), right=domain.settle(S(sides.right)))
-    if sides.proved and attempt(_PROOF_SECONDS, _is_proved, sides, domain):
+    if sides.proved and _may_be_proved(sides, domain) and attempt(_PROOF_SECONDS, _is_proved, sides, domain):
         return Finding("holds", "proved")
     calls = sorted((call for call in sides.formula.atoms(AppliedUndef)), key=str)
     calls = list({call.func: call for call in reversed(calls)}.values())
@@ -201,6 +203,21 @@ def _generic(call: Expr) -> Expr:
     """An unknown function at plain arguments, to say which function was taken."""
     names = ["t"] if len(call.args) == 1 else [f"x_{k + 1}" for k in range(len(call.args))]
     return call if all(part.is_Symbol for part in call.args) else call.func(*map(Symbol, names))
+
+
+def _may_be_proved(sides: Sides, domain: Domain) -> bool:
+    """Expanding a large false identity can take minutes that no budget can cut short, so numbers look first."""
+    if sides.left == sides.right or size(sides.formula) <= _SMALL:
+        return True
+    if sides.op != "=" or size(sides.formula) > _TOO_LARGE_TO_PROVE:
+        return False
+    gap = sides.left - sides.right
+    try:
+        return all(is_zero_at(gap, point) for point in domain.points(gap.free_symbols, 2)[1:])
+    except OutOfTime:
+        raise
+    except NoAnswer:
+        return True
 
 
 def _is_proved(sides: Sides, domain: Domain) -> bool:
@@ -258,6 +275,8 @@ def _try(sides: Sides, point: Point, *, closely: bool) -> _Trial:
         return _Trial(0, left, right, error=error / scale if scale > error else 0)
     if abs(difference) <= _FAR_OUTSIDE * error and not (error and _allows(sides.op, difference)):
         raise _Unclear("the two sides differ by little more than the error of our numerical answer")
+    if not all(_converges(integral, point) for integral in gap.atoms(Integral)):
+        raise NoAnswer("an integral over an endless range may not converge")
     digits = max(6, int(mpmath.log10(scale / abs(difference))) + 3) if scale else 6
     if plain and not gap.has(Integral):
         # The confirmation: each side on its own, to twice the digits that it takes to see the difference.
@@ -267,6 +286,16 @@ def _try(sides: Sides, point: Point, *, closely: bool) -> _Trial:
     if mpmath.im(left) or mpmath.im(right):
         return _Trial(None, left, right, digits, branch=_is_branch(sides, point, left, right))
     return _Trial(1 if mpmath.re(difference) > 0 else -1, left, right, digits)
+
+
+def _converges(integral: Integral, point: Point) -> bool:
+    """Whether the integrand dies away. Quadrature gives a number for a divergent integral too."""
+    x, *ends = integral.limits[-1]
+    if oo not in ends or not integral.free_symbols <= point.keys():
+        return True
+    inner = Integral(integral.function, *integral.limits[:-1]) if integral.limits[1:] else integral.function
+    near, far = (max(abs(evaluate(x * inner, point | {x: S(k * end)}, 6)) for k in (4, 5)) for end in (10, 100))
+    return bool(far <= near / 5)
 
 
 def _allows(op: str, difference: Any) -> bool:
@@ -285,7 +314,7 @@ def _is_branch(sides: Sides, point: Point, left: Any, right: Any) -> bool:
 
 
 def _refuted(sides: Sides, point: Point, trial: _Trial, functions: list[tuple[Basic, Basic]]) -> Finding:
-    hidden = set().union(*(value.free_symbols for value in sides.unknowns.values())) - sides.formula.free_symbols
+    hidden = {x for x in point if x.is_Dummy}
     names = sorted(point.keys() - hidden, key=lambda x: (x in sides.unknowns, x.name.lower(), x.name))
     at = (*((x, plainly(point[x])) for x in names), *functions)
     counterexample = Counterexample(at, write_number(trial.left, trial.digits), write_number(trial.right, trial.digits))

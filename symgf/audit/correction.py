@@ -1,5 +1,6 @@
 """Our own form of a statement, and the step of the derivation to which it belongs."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import mpmath
@@ -97,7 +98,8 @@ def _rate(unknown: Question) -> Question:
 def _answers(examiner: Examiner, statement: Statement) -> Derived:
     """Our answer to each question, or to the whole of a side where the other side is a printed formula."""
     answers, asking = examiner.answers, [side for side in (statement.left, statement.right) if questions_in(side)]
-    shown, spelt, names = [], [], {}
+    shown, spelt = [], []
+    names: dict[Basic, Basic] = {}
     for asked in asking if len(asking) == 1 else questions_in(Tuple(*asking)):
         try:
             resolved = answers.formula(asked)
@@ -116,7 +118,7 @@ def _answers(examiner: Examiner, statement: Statement) -> Derived:
     return Derived((*shown, *defined), tuple(spelt))
 
 
-def _used(formula: Basic, names: dict[Basic, Basic]) -> dict[Basic, Basic]:
+def _used(formula: Basic, names: Mapping[Basic, Basic]) -> dict[Basic, Basic]:
     found = {name: meaning for name, meaning in names.items() if formula.has(name)}
     for meaning in list(found.values()):
         found |= _used(meaning, names) if spell_out(meaning, names) != meaning else {}

@@ -24,6 +24,7 @@ from symgf.model.question import Question, ask, equals, questions_in
 from symgf.solvers import guarded
 
 _SECONDS = 3
+_LONGEST = 3000  # signs; past this, the counterexample must speak for itself
 _SHORT = 40  # signs in a formula that still reads well inside a sentence
 
 
@@ -31,7 +32,8 @@ def diagnose(examiner: Examiner, checked: Checked) -> list[Prose]:
     remarks: list[Prose] = []
     checks: tuple[Callable[[Examiner, Checked], Iterator[Prose]], ...]
     checks = (_rounding,) if checked.mode == "figure" else (_equation, _answer, _threshold, _where_it_holds, _strays)
-    for check in checks if checked.sides is not None else ():
+    is_short = checked.sides is not None and size(checked.sides.formula) <= _LONGEST
+    for check in checks if is_short else ():
         try:
             with guarded(_SECONDS, "the diagnosis"):
                 for remark in check(examiner, checked):

@@ -35,10 +35,7 @@ class Edit:
     @property
     def result(self) -> Basic:
         """The relation after the edit, in the printed order."""
-        result = self.relation
-        for path, new in self.changes:
-            result = replaced(result, path, new)
-        return result
+        return replaced(self.relation, self.changes)
 
     @property
     def words(self) -> Prose:
@@ -150,12 +147,14 @@ def with_parts(node: Basic, parts: Sequence[Basic]) -> Basic:
     return node.func(*parts)
 
 
-def replaced(node: Basic, path: Path, new: Basic) -> Basic:
-    if not path:
-        return new
-    parts = list(parts_of(node))
-    parts[path[0]] = replaced(parts[path[0]], path[1:], new)
-    return with_parts(node, parts)
+def replaced(node: Basic, changes: Sequence[tuple[Path, Basic]]) -> Basic:
+    """Make all the changes in one pass, since sympy may reorder a node that is rebuilt."""
+    if not changes:
+        return node
+    if not changes[0][0]:
+        return changes[0][1]
+    below = [[(path[1:], new) for path, new in changes if path[0] == index] for index in range(len(parts_of(node)))]
+    return with_parts(node, list(map(replaced, parts_of(node), below)))
 
 
 def _is_name(node: Basic) -> bool:

@@ -92,9 +92,10 @@ def _verdict(claim: Examined, descent: Descent, *, explain: bool) -> Verdict:
     mended = {k: repair for k, repair in repairs.items() if repair is not None}
     corrections: list[Basic] = []
     for k in failed:
-        is_identity = parts[k].mode == "identity" or not derived[k].spelt
+        # Where there is no one form of ours, as for an identity or a first integral, the repaired form serves.
+        is_identity = parts[k].mode == "identity" or verdict.key == "first_integral" or not derived[k].spelt
         corrections += [mended[k].relation] if is_identity and k in mended else derived[k].spelt
-    if all(part.mode == "identity" for part in parts):
+    if all(part.mode == "identity" for part in parts) or verdict.key == "first_integral":
         verdict = replace(verdict, derived=tuple(corrections))
     if len(mended) == len(failed):
         words = [prose("{}{}", f"in statement {k + 1}, " * (len(parts) > 1), mended[k].words) for k in failed]

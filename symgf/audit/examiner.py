@@ -1,16 +1,17 @@
 """Checks one statement at a time: as an operator equation where it is one, and otherwise against the solution."""
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal
 
-from sympy import Basic, Dummy, Expr, Ge, S, Symbol, Tuple
+from sympy import Basic, Derivative, Dummy, Expr, Function, Ge, Integral, Lambda, S, Subs, Symbol, Tuple, exp
+from sympy.core.function import AppliedUndef
 
 from symgf.algebra.budget import attempt
 from symgf.algebra.domain import Domain, domain_of
 from symgf.algebra.matrices import is_matrix
 from symgf.algebra.rational import is_identically_zero
+from symgf.algebra.tidy import size
 from symgf.audit.answers import Answers
 from symgf.audit.claims import Scope, Statement, relation
 from symgf.audit.comparison import Finding, Sides, compare
@@ -18,11 +19,14 @@ from symgf.audit.figures import compare_figure
 from symgf.audit.given import Given
 from symgf.audit.operators import Opened, Operators
 from symgf.audit.region import ceiling, region_of
-from symgf.audit.unknowns import base_of, indices_of, is_rate, linear_form, reindexed, states_of
+from symgf.audit.unknowns import base_of, indices_of, is_rate, linear_form, reindexed, sample_law, states_of
 from symgf.errors import NoAnswer
+from symgf.model.model import Model
 from symgf.model.parts import TIME
 from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import Question, equals, questions_in
+
+_LARGEST_RELATION = 120  # signs, in a relation between moments that is true by definition
 
 Mode = Literal["identity", "operator", "solution", "figure", "residual"]
 
@@ -114,26 +118,16 @@ class Examiner:
     def sides(self, left: Basic, op: str, right: Basic) -> Sides:
         """A relation with its questions answered."""
         answers = self.answers
-        left, right = answers.resolve(left), answers.resolve(right)
+        left, right = (_by_hazards(self.model, answers.resolve(side)) for side in (left, right))
         return Sides(left, op, right, answers.numeric, guards=tuple(answers.guards), proved=answers.proved)
 
     def free_sides(self, left: Expr, op: str, right: Expr) -> Sides:
         """A relation between unknowns, each free to take any value that some law of the states would give it."""
         unknowns = questions_in(Tuple(left, right))
-        values: dict[Symbol, Expr] = {}
-        shares = {unknown: Dummy() for unknown in unknowns if unknown.kind != "mean"}
-        guards, counts = [], {state: Dummy(state.name) for state in self.model.states}
-        for unknown in unknowns:
-            if unknown.kind == "mean":
-                # The states are x with chance 1/4, and otherwise x + 1.
-                low, high = ({x: count + step for x, count in counts.items()} for step in (0, 1))
-                values[unknown] = (unknown.about[0].xreplace(low) + 3 * unknown.about[0].xreplace(high)) / 4
-            elif unknown.kind == "prob":
-                values[unknown] = shares[unknown] / (5 * math.ceil(len(shares) / 5))
-                guards += [Ge(index, 0, evaluate=False) for index in indices_of(unknown) if index.free_symbols]
-            else:
-                values[unknown] = shares[unknown]
-        return Sides(left, op, right, unknowns=values, fractions=frozenset(shares.values()), guards=tuple(guards))
+        values, shares = sample_law(self.model, unknowns)
+        counts = [index for unknown in unknowns if unknown.kind == "prob" for index in indices_of(unknown)]
+        guards = tuple(Ge(count, 0, evaluate=False) for count in counts if count.free_symbols)
+        return Sides(left, op, right, unknowns=values, fractions=shares, guards=guards)
 
     def residual(self, statement: Statement) -> Expr | None:
         """Left minus right, with the time derivatives of the unknowns left standing."""
@@ -171,6 +165,10 @@ class Examiner:
         """The finding with no solution. None if the statement says nothing about the model's equations."""
         if any(is_matrix(side) for side in (statement.left, statement.right)):
             return None
+        subjects = [part for question in statement.questions for part in question.about]
+        is_calculus = all(question.kind in ("diff", "limit") for question in statement.questions)
+        if is_calculus and not any(part.has(*self.model.states) for part in subjects):
+            return None
         counts = {s.left: s.right for s in self._assumptions if s.op == "=" and s.left.is_Symbol and s.right.is_Integer}
         counts = {n: count for n, count in counts.items() if n not in self.model.parameters and n != TIME}
         try:
@@ -181,7 +179,8 @@ class Examiner:
         of_solution = sides.unknowns or any(question.kind == "trajectory" for question in statement.questions)
         if of_solution and (statement.op != "=" or not self._speaks_of_equations(statement)):
             gap = (left - right).xreplace(self.operators.conserved)
-            if statement.op == "=" and not self.given.answers and attempt(1, is_identically_zero, gap):
+            may_cancel = statement.op == "=" and not self.given.answers and size(gap) <= _LARGEST_RELATION
+            if may_cancel and attempt(1, is_identically_zero, gap):
                 return Checked(statement, "operator", Finding("holds", "proved"), sides)
             return None
         checked = Checked(statement, "operator", self.compare(sides), sides)
@@ -249,6 +248,16 @@ class Examiner:
             return statement
         self.rewrote = True
         return replace(statement, left=left, right=right)
+
+
+def _by_hazards(model: Model, expr: Basic) -> Basic:
+    """An unknown survival function written with its hazard, since the two may not be sampled apart."""
+    for name, curve in model.age.survival if model.age is not None else ():
+        if isinstance(curve, AppliedUndef) and len(curve.args) == 1 and expr.has(curve.func):
+            age, before = Dummy(), Dummy("s")
+            expr = expr.replace(curve.func, Lambda(age, exp(-Integral(Function(name)(before), (before, 0, age)))))
+            expr = expr.replace(lambda part: isinstance(part, Derivative | Subs), lambda part: part.doit(deep=False))
+    return expr
 
 
 def _substituted(expr: Basic, old: Basic, new: Basic) -> Basic:

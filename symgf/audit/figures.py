@@ -1,7 +1,7 @@
 """Printed figures: `mean(X) ~ 4.48` holds if our value, at the file's values, rounds to the figure."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import mpmath
@@ -46,7 +46,7 @@ class Figure:
         if value and (units == 0 or units > 10**20):
             return write_number(value, 4)
         digits = f"{units}{'0' * place}" if place >= 0 else str(units).rjust(1 - place, "0")
-        return "-" * (value < 0) + (digits if place >= 0 else f"{digits[:place]}.{digits[place:]}")
+        return ("-" if value < 0 else "") + (digits if place >= 0 else f"{digits[:place]}.{digits[place:]}")
 
     def is_cut_from(self, value: Any) -> bool:
         """Whether the figure is the value with its later digits dropped."""
@@ -73,15 +73,15 @@ def compare_figure(statement: Statement, sides: Sides, values: Point) -> Finding
         return Finding("undecided", reason=str(refusal))
     if ours and mpmath.isfinite(ours) and mpmath.mag(ours) < -_MOST_BITS:
         ours = mpmath.mpf(0)
-    found = {"point": point, "values": (ours, figure.value)}
+    found = Finding("holds", point=point, values=(ours, figure.value))
     if is_plain(ours):
         half = Rational(10) ** figure.coarsest / 2
         excess = abs(to_number(ours) - figure.value) - half
         if error and abs(excess) <= _MARGIN * to_number(error):
             return Finding("undecided", reason="our numerical value is too near the edge of rounding to call")
         if excess <= half / 10**30:  # an exact tie may be rounded either way
-            return Finding("holds", "numeric" if error else "proved", **found)
+            return replace(found, how="numeric" if error else "proved")
     counterexample = Counterexample(
         tuple((x, plainly(value)) for x, value in point.items()), figure.rounded(ours, 2), statement.figure
     )
-    return Finding("fails", counterexample=counterexample, **found)
+    return replace(found, outcome="fails", counterexample=counterexample)

@@ -95,7 +95,8 @@ def _own(refs: Sequence[str], earlier: Mapping[str, Examined]) -> set[Basic]:
 def _worlds(premises: Sequence[Examined]) -> Iterator[Given]:
     """Each way to take the premises as given: for each of their readings, by each route."""
     for readings in islice(product(*(claim.doubted for claim in premises)), _MOST_READINGS):
-        given, undone = Given(), {}
+        given = Given()
+        undone: dict[Basic, Basic] = {}
         for claim, reading in zip(premises, readings, strict=True):
             for part in reading:
                 if not part.holds:

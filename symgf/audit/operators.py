@@ -10,6 +10,8 @@ from functools import cached_property
 
 from sympy import Add, Basic, Expr, Matrix, Mul, S, Symbol, ff, oo, sqrt
 
+from symgf.algebra.domain import domain_of
+from symgf.algebra.limits import substitute
 from symgf.algebra.rational import cancel, expand
 from symgf.audit.given import Given
 from symgf.audit.region import ceiling
@@ -149,10 +151,8 @@ class Operators:
         if (unknowns or expr.free_symbols.intersection(self.model.states)) and moving & values.keys():
             raise NoAnswer(_NEEDS_SOLUTION)
         special = {atom: self._special_value(atom, values) for atom in unknowns if base_of(atom).kind == "pgf"}
-        result = reindexed(expr.xreplace(special), values)
-        if result.has(S.NaN, S.ComplexInfinity, oo, -oo):
-            raise NoAnswer(_NEEDS_SOLUTION)
-        return result
+        special |= {atom: reindexed(atom, values) for atom in unknowns if atom.kind == "prob"}
+        return substitute(expr.xreplace(special), values, domain_of(self.model))
 
     def _special_value(self, unknown: Question, values: Mapping[Symbol, Expr]) -> Expr:
         """A derivative of G at z = 1 is a factorial moment, and at z = 0 a multiple of a probability."""

@@ -10,7 +10,7 @@ from itertools import islice
 from typing import Any
 
 import mpmath
-from sympy import Add, Basic, ImmutableMatrix, Mul, Rational, Symbol
+from sympy import Add, Basic, ImmutableMatrix, Mul, Rational, Symbol, Tuple
 
 from symgf.algebra.budget import OutOfTime, attempt
 from symgf.algebra.matrices import is_matrix
@@ -28,8 +28,8 @@ from symgf.model.question import Question, questions_in
 from symgf.model.text import to_text
 from symgf.solvers import guarded
 
-_MOST_EDITS, _MOST_CHECKS = 6000, 8
-_LARGEST_ADDITION = 16
+_MOST_EDITS, _MOST_WORK, _MOST_CHECKS = 6000, 400_000, 8
+_LARGEST_ADDITION, _LARGEST_TO_FACTOR = 16, 300
 _SECONDS = 6  # a last resort: the counts above end the search first, and the same way on every machine
 
 
@@ -60,7 +60,8 @@ def _search(examiner: Examiner, checked: Checked, printed: Basic) -> Repair | No
     names = _names(examiner, checked, printed)
     screen = Screen(examiner, checked, printed, names)
     checks, tried = 0, []
-    for edit in islice(edits(printed, names), _MOST_EDITS):
+    # Edits of a long formula cost more each, and the likeliest come first.
+    for edit in islice(edits(printed, names), min(_MOST_EDITS, _MOST_WORK // (size(printed) + size(Tuple(*names))))):
         if checks < _MOST_CHECKS and _may_help(edit, checked, printed):
             gap = screen.gap(edit.changes) if checked.statement.op == "=" else 0
             if gap == 0:
@@ -131,6 +132,8 @@ def _supply_what_is_missing(examiner: Examiner, checked: Checked, printed: Basic
     """A whole term or factor that was dropped, where it is short."""
     sides = checked.sides
     if sides is None or sides.op != "=" or is_matrix(sides.left) or sides.formula.has(*sides.numeric):
+        return None
+    if size(sides.formula) > _LARGEST_TO_FACTOR:
         return None
     left, right = examiner.domain.settle(sides.left), examiner.domain.settle(sides.right)
     term, ratio = (attempt(1, lambda e: tidy(factor(e)), e) for e in (left - right, left / right if right else 0))

@@ -13,6 +13,7 @@ from sympy.core.function import AppliedUndef
 from symgf.algebra.budget import OutOfTime
 from symgf.algebra.matrices import is_matrix
 from symgf.algebra.precise import evaluate, to_number
+from symgf.algebra.tidy import size
 from symgf.algebra.zero import with_sample_functions
 from symgf.audit.comparison import value_at
 from symgf.audit.edits import Path, parts_of, replaced
@@ -27,7 +28,8 @@ Changes = Sequence[tuple[Path, Basic]]
 
 DIGITS = 50
 _STEP = Rational(1, 10**16)  # of the central difference along a characteristic
-_MOST_REBUILT = 150  # edits inside a question or a special function, each of which needs algebra
+_MOST_REBUILT, _LEAST_COST = 3000, 20  # in signs: an edit inside a question or a special function needs algebra
+_OF_MATRICES = {"det": mpmath.det, "inverse": mpmath.inverse}
 
 
 class Screen:
@@ -89,12 +91,10 @@ class _Values:
         if isinstance(node, Question) and node.kind == "along" and not node.at:
             ahead, behind = (values.of_parts(node, changes)[0] for values in self._along)
             return (ahead - behind) * _STEP.q / 2
-        self.rebuilt += 1
+        self.rebuilt += max(size(node), _LEAST_COST)
         if self.rebuilt > _MOST_REBUILT:
             raise OverflowError
-        for path, new in changes:
-            node = replaced(node, path, new)
-        return self.of(node)
+        return self.of(replaced(node, changes))
 
     def of_parts(self, node: Basic, changes: Changes) -> list[Any]:
         below = defaultdict(list)
@@ -121,6 +121,8 @@ class _Values:
             return value
         if isinstance(node, ImmutableMatrix):
             return mpmath.matrix([parts[start : start + node.cols] for start in range(0, len(parts), node.cols)])
+        if isinstance(node, AppliedUndef):
+            return _OF_MATRICES[node.name](parts[0])
         if abs(power := parts[-1]) > 1e6:
             raise OverflowError
         return parts[0] ** (int(power) if mpmath.isint(power) else power) if node.is_Pow else mpmath.exp(power)
@@ -146,4 +148,6 @@ class _Values:
 
 
 def _is_arithmetic(node: Basic) -> bool:
+    if isinstance(node, AppliedUndef):
+        return node.name in _OF_MATRICES
     return bool(node.is_Add or node.is_Mul or node.is_Pow or isinstance(node, exp | ImmutableMatrix))

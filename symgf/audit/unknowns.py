@@ -1,12 +1,15 @@
 """The unknown functions of a model's equations: G and its derivatives, the probabilities p_n, and the raw moments."""
 
-from collections.abc import Iterable, Mapping
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
 
-from sympy import Add, Basic, Expr, Mul, S, Symbol
+from sympy import Add, Basic, Dummy, Expr, Mul, Pow, S, Symbol
 
 from symgf.algebra.rational import coefficients, expand, factor
 from symgf.algebra.tidy import size, tidy
 from symgf.errors import NoAnswer
+from symgf.model.model import Model
 from symgf.model.parts import TIME
 from symgf.model.question import Question, ask, equals, questions_in
 
@@ -101,3 +104,38 @@ def _times(coefficient: Expr, unknown: Question) -> Expr:
     """-(a + b) p, not (-a - b) p."""
     is_loss = coefficient.is_Add and all(term.could_extract_minus_sign() for term in coefficient.args)
     return Mul(-1, -coefficient, unknown) if is_loss else coefficient * unknown
+
+
+def sample_law(model: Model, unknowns: Sequence[Question]) -> tuple[dict[Symbol, Expr], frozenset[Symbol]]:
+    """Values that one law gives the unknowns, in hidden symbols; and those of the symbols that lie between 0 and 1.
+
+    The law has a free weight for each unknown, so a linear relation that is false for some law is false for this one.
+    """
+    values: dict[Symbol, Expr] = {}
+    shares: set[Symbol] = set()
+    counts = {state: Dummy(state.name) for state in model.states}
+    low, high = ({state: count + step for state, count in counts.items()} for step in (0, 1))
+    groups = defaultdict(list)
+    for unknown in unknowns:
+        if unknown.kind == "mean":
+            values[unknown] = (unknown.about[0].xreplace(low) + 3 * unknown.about[0].xreplace(high)) / 4
+        else:
+            groups[states_of(unknown)].append(unknown)
+    for states, group in groups.items():
+        variables = model.pgf_variables(states)
+        series = [unknown for unknown in group if unknown.kind != "prob"]
+        support = [indices_of(unknown) for unknown in group if unknown.kind == "prob"]
+        for unknown in series:
+            orders = [S(unknown.about.count(z)) for z in variables]
+            while tuple(orders) in support:
+                orders[0] += 1
+            support.append(tuple(orders))
+        free = {place: Dummy() for place in support}
+        weights = {place: share / (5 * math.ceil(len(free) / 5)) for place, share in free.items()}
+        top = 1 + max((count for place in support for count in place if count.is_Integer), default=S.Zero)
+        weights[(top,) * len(states)] = 1 - Add(*weights.values())
+        pgf = Add(*(weight * Mul(*map(Pow, variables, place)) for place, weight in weights.items()))
+        values |= {unknown: weights[indices_of(unknown)] for unknown in group if unknown.kind == "prob"}
+        values |= {unknown: pgf.diff(*unknown.about[1:]) if unknown.kind == "diff" else pgf for unknown in series}
+        shares.update(free.values())
+    return values, frozenset(shares)

@@ -69,7 +69,7 @@ def refutation(checked: Checked) -> Prose:
         return prose("{} the value is {}, which does not round to {}.", opening, left, right)
     if finding.entries:
         (row, column), *others = finding.entries
-        rest = listed([f"({r}, {c})" for r, c in others[:6]] + ["others"] * (len(others) > 6))
+        rest = listed([*(f"({r}, {c})" for r, c in others[:6]), *["others"] * (len(others) > 6)])
         also = prose(" So {} {}.", "are entries" if others[1:] else "is entry", rest) if others else Prose()
         opening = prose("The entry in row {}, column {} is wrong.{} {}", row, column, also, opening)
     if (solved := statement.solved) and checked.mode == "solution" and not questions_in(solved[1]):

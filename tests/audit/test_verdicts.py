@@ -55,6 +55,7 @@ HOLD = [
     ("queue", f"sum({P}/(n + 1) for n in 0..oo) = (1 - exp(-m))/m"),
     ("queue", f"{GT} = a*(z - 1)*exp(-d*t)*{G}"),
     ("queue", "along(pgf(X)*exp(-a*z/d)) = 0"),
+    ("queue", f"diff({P}, t) = d*{UP} - a*{P}", "n = 0"),
     ("queue", "prob(X>=1) = 1 - exp(-m)"),
     ("pool", "prob(X=n, t=oo) = N!/(n!*(N - n)!)*a^n*d^(N - n)/(a + d)^N"),
     ("pool", "prob(X=n, t=oo)*(N - n + 1) > 0"),
@@ -226,6 +227,28 @@ def test_what_we_cannot_tell_is_undecided_with_the_reason(models):
     assert "a figure needs a value for" in str(judge(models("pool"), "mean(X) ~ 3").evidence)
     assert judge(models("queue"), claim("mean(X) = 1", "a < d", "d < a")).verdict == "undecided"
     assert judge(models("fading"), "R0() = 1").verdict == "undecided"
+
+
+def test_a_limit_is_never_taken_by_plain_substitution(models):
+    assert judge(models("queue"), "limit(log(2/a)/log(1/a), a=0) = 1").verdict != "fails"
+
+
+def test_an_operators_counterexample_is_a_real_law(models):
+    example = judge(models("queue"), f"{GT} = a*(z - 1)*{G} + d*(1 - z)*{GZ} + prob(X=0) - prob(X=1)").counterexample
+    at = {name.name: value for name, value in example.at}
+    assert 0 < at["prob(X=0)"] + at["prob(X=1)"] * at["z"] < at["pgf(X)"] < 1
+
+
+@pytest.mark.parametrize(
+    ("says", "repair"),
+    [
+        ("along((z - 1)/(b*z + d)*g) = 0", "replace b*z + d by b*z - d"),
+        ("mean(X^2) = (i*g)^2 + i*(b + d)/(b - d)*g*(g - 1) - 1", "remove the term -1"),
+        (f"{GT} = (z^2 - (b + d)*z)*{GZ} + {GZ}", "multiply z^2 by b"),
+    ],
+)
+def test_the_repair_names_the_edit(models, says, repair):
+    assert repair in str(judge(models("birth_death"), says).repair)
 
 
 def test_readings(audited):
