@@ -44,6 +44,7 @@ NESTING = 50  # brackets, signs and powers inside one another, as typed
 DEPTH = 120  # levels of a formula once its abbreviations are written out
 SIZE = 200_000  # symbols and operations in one formula, written out
 WORK = 1_000_000  # symbols and operations read for one model or question
+CALL = 50  # what one call of the user's own function counts as
 FAMILY = 10_000  # members of one family, or terms of one sum
 NESTED_FAMILY = 100_000  # the same, multiplied up where one is inside another
 ALIKE = 500  # terms of [odes] that share their state-dependent factor

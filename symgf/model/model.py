@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import islice
 from pathlib import Path
 from typing import Any, NoReturn, Self
 
@@ -19,6 +20,8 @@ from symgf.model.reading.names import first_free
 from symgf.model.reading.sheet import Sheet, entries
 from symgf.model.reading.warnings import broken_assumptions, likely_slips
 from symgf.model.text import transition_text
+
+_MOST_WARNINGS = 25
 
 # What makes two models the same. Where a model came from, and what was said while reading it, do not.
 _CONTENT = (
@@ -113,7 +116,7 @@ class Model:
         self._store({"n": first_free("nmkj", self._taken | {self.z.name})})
         self._store({"assumptions": tables.read_assumptions(sheet, self._scope())})
         self._store({"values": tables.work_out_values(self._written_values, self._scope())})
-        for message, line in likely_slips(self):
+        for message, line in islice(likely_slips(self), _MOST_WARNINGS):
             sheet.warn(message, line)
         self._store({"warnings": tuple(dict.fromkeys(sheet.warnings))})
 

@@ -150,6 +150,7 @@ KEYS = {
     "assume = ['a < 1 or a > 2']": "an assumption is one comparison",
     "[initial]\nx = 1": "has 'x', but the state is 'X'; names differ by letter case",
     "[initial]\nX_0 = 1": "is not a state; write 'X'",
+    "[initial]\nX = 'acos(2)'": "a population is a number that is not negative",
     "[initial]\nX = -4": "gives 'X' as -4",
     "[initial]\nX = 1\n'X(0)' = 2": "gives 'X' twice",
     "[initial]\nX = 'X + Y'": "which depends on X",
@@ -216,6 +217,7 @@ def chain(first, later, count):
     [
         ("", "the model has no transitions"),
         ("transitions = '-> ; a'", "the model has no states"),
+        ("transitions = '''" + "-> X; a\n" * 50_000 + "'''", "limit of 20,000 transitions"),
         ("transitions = [1]", "a transition is written"),
         (HEAD + "[define]\nY = 1", "both a state and an abbreviation"),
         (b"PK\x03\x04", "zip archive"),

@@ -195,6 +195,7 @@ class Builder:
         # Arguments are kept under "(x)", apart from indices, so that a call f(2) leaves the name k_x alone.
         given = {f"({key})": argument for key, argument in zip(formal, arguments, strict=True)}
         if (key := (name, *arguments)) not in self.scope.applied:
+            self.scope.spend(limits.CALL)
             with self.scope.inside(name):
                 self.scope.applied[key] = self._write_out(definition._replace(indices={**definition.indices, **given}))
         return self.scope.applied[key]

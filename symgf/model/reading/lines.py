@@ -40,6 +40,8 @@ def read_lines(sheet: Sheet) -> list[Line]:
             with on_line(number):
                 lines.append(_from_objects(given)._replace(number=number))
             continue
+        if len(lines) + given.count(">") > 2 * limits.TRANSITIONS:  # a quick count of the arrows, before any parsing
+            raise limits.past(limits.TRANSITIONS, "transitions").at(line=number)
         start = number
         for offset, typed in enumerate(re.split(r"\r\n|[\n\r\x0b\x0c\x85\u2028\u2029]", given)):
             if not (text := typed.partition("#")[0].strip()):

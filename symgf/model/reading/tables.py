@@ -86,7 +86,7 @@ def _checked(state: Symbol, value: Expr, scope: Scope, where: str) -> Expr:
     limits.measure(value, scope.sizes)
     if where == "[initial]":
         value = limits.rebuild(value, {TIME: Integer(0)}.get)
-    if value.has(S.NaN, S.ComplexInfinity) or (value.is_number and value.is_negative):
+    if value.has(S.NaN, S.ComplexInfinity) or (value.is_number and not value.evalf().is_nonnegative):
         raise InputError(f"{where} gives '{state}' as {to_text(value)}; a population is a number that is not negative")
     return value
 

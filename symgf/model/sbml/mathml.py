@@ -141,6 +141,7 @@ class MathReader:
                 raise InputError(f"the function {quote(name)} uses {quote(identifier)}, which is not its argument")
             return given[identifier]
 
+        self._meter.spend(limits.CALL)
         self._calling.append(name)
         result = self._read(definition.getBody(), argument)
         limits.measure(result, self._meter.sizes)

@@ -10,6 +10,7 @@ from sympy import Basic, Expr, Symbol
 from sympy.core.function import AppliedUndef
 
 from symgf.errors import InputError
+from symgf.model import limits
 from symgf.model.model import Model
 from symgf.model.parts import TIME, Law
 from symgf.model.reading.names import first_free
@@ -28,7 +29,8 @@ def write_sbml(model: Model) -> str:
         if isinstance(start, Law):
             raise InputError(f"SBML cannot hold the random start of {state}; start it at a number, or export TOML")
     document = libsbml.SBMLDocument(3, 2)
-    _Writer(model, document.createModel()).write()
+    with limits.working_out("a formula of the model"):
+        _Writer(model, document.createModel()).write()
     return str(libsbml.writeSBMLToString(document))
 
 
