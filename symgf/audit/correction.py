@@ -16,7 +16,9 @@ from symgf.audit.unknowns import base_of, collected, indices_of, is_point_probab
 from symgf.errors import NoAnswer
 from symgf.model.parts import TIME
 from symgf.model.question import Question, ask, equals, questions_in
+from symgf.solvers import guarded
 
+_SECONDS = 10
 _LONG = 45  # signs; past this, a formula is given with the derivation's short names
 _RATE_KEYS = {"pgf": "pde", "prob": "master_equation", "mean": "moment_equations", "trajectory": "ode"}
 _KEYS = {"sd": "var", "doubling_time": "growth_rate", "equilibria": "endemic", "density": "age", "age_profile": "age"}
@@ -29,17 +31,17 @@ class Derived:
 
 
 def derive(examiner: Examiner, checked: Checked, printed: Basic) -> Derived:
-    statement, sides = checked.statement, checked.sides
+    if checked.sides is None:
+        return Derived()
     try:
-        if sides is None:
-            return Derived()
-        if checked.mode == "figure":
-            return _plainly(_figure(checked, printed))
-        if checked.mode == "identity":
-            return _plainly(_identity(examiner, checked, printed))
-        if checked.mode == "operator" and (equations := _equations(examiner, statement)):
-            return _plainly(equations)
-        return _answers(examiner, statement)
+        with guarded(_SECONDS, "writing out our form"):
+            if checked.mode == "figure":
+                return _plainly(_figure(checked, printed))
+            if checked.mode == "identity":
+                return _plainly(_identity(examiner, checked, printed))
+            if checked.mode == "operator" and (equations := _equations(examiner, checked.statement)):
+                return _plainly(equations)
+            return _answers(examiner, checked.statement)
     except NoAnswer:
         return Derived()
 
@@ -106,7 +108,7 @@ def _answers(examiner: Examiner, statement: Statement) -> Derived:
         except NoAnswer:
             continue
         value = examiner.domain.settle(resolved)
-        if asked not in answers.results and (tidied := attempt(1, tidy, value)) is not None:
+        if asked not in answers.results and size(value) <= 4 * _LONG and (tidied := attempt(1, tidy, value)) is not None:
             value = tidied
         spelt.append(equals(asked, value))
         result = answers.results.get(asked)

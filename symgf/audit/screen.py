@@ -116,7 +116,8 @@ class _Values:
         parts = self.of_parts(node, changes)
         if node.is_Add or node.is_Mul:
             value = reduce(add if node.is_Add else mul, parts)
-            if changes and node.is_Add and len(parts) == 2 and parts[0] != 0 and value == 0:
+            is_number = not isinstance(value, mpmath.matrix)
+            if changes and node.is_Add and len(parts) == 2 and is_number and parts[0] != 0 and value == 0:
                 raise ZeroDivisionError  # a bracket such as z - z repairs nothing, though it may balance
             return value
         if isinstance(node, ImmutableMatrix):

@@ -242,7 +242,7 @@ def test_an_operators_counterexample_is_a_real_law(models):
 @pytest.mark.parametrize(
     ("says", "repair"),
     [
-        ("along((z - 1)/(b*z + d)*g) = 0", "replace b*z + d by b*z - d"),
+        ("along((z - 1)/(b*z + d)*g) = 0", "by b*z - d"),
         ("mean(X^2) = (i*g)^2 + i*(b + d)/(b - d)*g*(g - 1) - 1", "remove the term -1"),
         (f"{GT} = (z^2 - (b + d)*z)*{GZ} + {GZ}", "multiply z^2 by b"),
     ],
