@@ -7,6 +7,7 @@ import pytest
 import sympy as sp
 
 import symgf
+from symgf.audit.engine import judge
 from symgf.catalogue import shipped
 from symgf.model.files import load_all
 from symgf.model.parts import Claim
@@ -17,7 +18,7 @@ MODELS = {model.name: model for model in load_all(shipped("derivations") / "thes
 # A list names the failures that an inherited one comes from.
 ROOT, UNREADABLE = "root", "unreadable"
 EXPECTED = {
-    "mtct_susceptible": (15, 10, {}),
+    "mtct_susceptible": (15, 10, {"3.2 derivatives as sums": ROOT}),
     "mtct_infected": (10, 6, {
         "3.3.3": ROOT,
         "3.3 summed equation": ROOT,
@@ -30,8 +31,8 @@ EXPECTED = {
     }),
     "mtct_aids": (8, 3, {"3.4.1": ROOT, "3.4 inversion": UNREADABLE}),
     "mtct_aids_repaired": (0, 0, {}),
-    "school_age": (5, 5, {"4.2.1.3": ROOT, "4.2.1 summed equation": UNREADABLE, "4.2.1 PDE": UNREADABLE}),
-    "adult_susceptible": (8, 6, {
+    "school_age": (5, 6, {"4.2.1.3": ROOT, "4.2.1 summed equation": UNREADABLE, "4.2.1 PDE": UNREADABLE}),
+    "adult_susceptible": (9, 6, {
         "4.2.2.3": ROOT,
         "4.2.2 summed equation": UNREADABLE,
         "4.2.2 PDE": UNREADABLE,
@@ -53,8 +54,7 @@ EXPECTED = {
         "5.3.3": ROOT,
         "5.3 summed equation": ROOT,
         "5.3 PDE": ROOT,
-        "5.3 PDE, factored": ROOT,
-        "5.3 PDE, standard form": ["5.3 PDE, factored"],
+        "5.3 PDE, standard form": ["5.3 PDE"],
         "5.3 auxiliary equation for z": ["5.3 PDE, standard form"],
         "5.3 auxiliary equation in z and G": ["5.3 PDE, standard form"],
         "5.3 first integral": ["5.3 PDE, standard form"],
@@ -65,7 +65,8 @@ EXPECTED = {
         "5.5 infected, λ = 0": ROOT,
     }),
     "combined_aids": (14, 7, {
-        "5.4 summed equation and PDE": ROOT,
+        "5.4 summed equation": ROOT,
+        "5.4 PDE": ["5.4 summed equation"],
         "5.4 auxiliary equation for z": UNREADABLE,
         "5.5 AIDS cases, λ = 0": ROOT,
     }),
@@ -153,3 +154,16 @@ def test_the_mean_of_section_5_3_holds_once_the_proportions_are_back():
     mended = {"rho": f"({printed.define['rho']})*I_3", "kappa": "I_k*mu_k + I_3*gamma"}
     claim = Claim("note", printed.says, define=mended)
     assert symgf.audit(MODELS["combined_infected"].replace(claims=(claim,))).holds
+
+
+def test_the_pgf_of_section_5_3_needs_both_the_mends_that_its_note_names():
+    model = MODELS["combined_infected"]
+    (printed,) = (claim for claim in model.claims if claim.ref == "5.2.6 (in 5.3)")
+    ending = printed.says[0].replace("z*(kappa*exp((rho - kappa)*t) - 1)", "z*(kappa*exp((rho - kappa)*t) - rho)")
+    proportions = {"rho": f"({printed.define['rho']})*I_3", "kappa": "I_k*mu_k + I_3*gamma"}
+    claims = [
+        Claim("ending", (ending,), define=printed.define),
+        Claim("proportions", printed.says, define=proportions),
+        Claim("both", (ending,), define=proportions),
+    ]
+    assert [judge(model, claim, explain=False).verdict for claim in claims] == ["fails", "fails", "holds"]
