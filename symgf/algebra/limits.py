@@ -186,6 +186,8 @@ def _leading(expr: Expr, x: Symbol, domain: Domain) -> Expr | None:
         if not isinstance(kept, sp.Piecewise):
             return _leading(kept, x, domain)
         return sp.Piecewise(*((_at_infinity(part, x, domain.assuming(when)), when) for part, when in kept.args))
+    if (settled := _without_decaying(expr, x, domain)) is not None:
+        return factor(settled)
     top, bottom = (_dominant(part, x, domain) for part in fraction(expr))
     if top and bottom:
         growth = _sign(top[0] - bottom[0], domain) or top[1] - bottom[1]
@@ -208,6 +210,19 @@ def _leading(expr: Expr, x: Symbol, domain: Domain) -> Expr | None:
             next((part for part in result.args if part.is_Atom and part.is_infinite), None) if result.is_Add else None
         )
     return result
+
+
+def _without_decaying(expr: Expr, x: Symbol, domain: Domain) -> Expr | None:
+    """The limit of a polynomial in decaying exponentials, which needs no common denominator; else None."""
+    if not expr.has(x):
+        return expr
+    if isinstance(expr, sp.exp):
+        slope = expr.exp.diff(x)
+        return sp.S.Zero if not slope.has(x) and domain.sign(slope) == -1 else None
+    if not (expr.is_Add or expr.is_Mul):
+        return None
+    parts = [_without_decaying(part, x, domain) for part in expr.args]
+    return None if any(part is None for part in parts) else expr.func(*parts)
 
 
 def _dominant(expr: Expr, x: Symbol, domain: Domain) -> tuple[Expr, int, Expr] | None:

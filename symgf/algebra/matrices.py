@@ -44,9 +44,9 @@ def _of_square(name: str, matrix: ImmutableMatrix, power: int = -1) -> Basic:
     if not matrix.is_square:
         raise ValueError
     if name == "trace":
-        return matrix.trace()
+        return sp.Add(*matrix.diagonal())  # sympy's own trace calls simplify
     if name == "det":
         return factor(matrix.det(method="berkowitz"))
     if power < 0 and (matrix := solve_linear(matrix, sp.ImmutableMatrix.eye(matrix.rows))) is None:
         raise NoAnswer("the matrix is singular, so it has no inverse")
-    return matrix ** abs(power)
+    return reduce(operator.mul, [matrix] * abs(power), sp.ImmutableMatrix.eye(matrix.rows))  # ** would simplify

@@ -4,7 +4,8 @@ from collections.abc import Callable, Sequence
 from functools import lru_cache
 from math import prod
 
-from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, Piecewise, S, cosh, exp, sinh, tanh
+import flint
+from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, Piecewise, Rational, S, cosh, exp, sinh, tanh
 
 from symgf.algebra.field import Element, Field, TooLarge, absorb_minus
 
@@ -119,6 +120,24 @@ def _residue(expr: Expr, known: dict[Expr, int | None]) -> int | None:
     return known[expr]
 
 
+def _generator_residues(field: Field, expr: Expr) -> dict[Expr, int | None]:
+    """The residue of each part that is not plain arithmetic, with the field's generators at one arbitrary point."""
+    point = [flint.fmpq(pow(3 + k, 65537, _PRIME)) for k in range(field.ring.nvars())]
+    known: dict[Expr, int | None] = {}
+    seen, pending = set(), [expr]
+    while pending:
+        if (part := pending.pop()) in seen or part.is_Rational:
+            continue
+        seen.add(part)
+        if part.is_Add or part.is_Mul or (part.is_Pow and part.exp.is_Integer):
+            pending += part.args
+        else:
+            element = field.element(part)
+            top, bottom = element.num(*point), element.den(*point)
+            known[part] = _residue(Rational(int(top.p * bottom.q), int(top.q * bottom.p)), {}) if bottom else None
+    return known
+
+
 def is_identically_zero(expr: Basic) -> bool:
     """True is a proof. False only means that rational arithmetic does not show it."""
     if getattr(expr, "is_Matrix", False):
@@ -136,6 +155,8 @@ def is_identically_zero(expr: Basic) -> bool:
         for _ in range(4):
             field = Field([expr])
             if any(x.is_Atom and x.is_infinite for x in field.generators):
+                return False
+            if not _has_roots(field) and _residue(expr, _generator_residues(field, expr)):
                 return False
             element = field.element(expr)
             if not element or not _has_roots(field):
