@@ -112,7 +112,7 @@ def branches(model: Model, shares: bool) -> tuple[tuple[Branch, ...], Certificat
     states = sorted(system.field, key=lambda state: state in model.infected)
     if len(states) > _MOST_STATES:
         raise NoAnswer(f"equilibria are solved for up to {_MOST_STATES} states; with [values] they are numbers")
-    with budget(4, "solving for the equilibria"):
+    with budget(3, "solving for the equilibria"):
         laws = [law.lhs - law.rhs for law in system.totals.values()]
         sides = {state: side for state, side in system.field.items() if not (shares and state in system.totals)}
         equations = least_nonlinear(system.field, list(sides))

@@ -15,7 +15,7 @@ from symgf.algebra.solution import Certificate, Solution
 from symgf.algebra.zero import certify
 from symgf.deterministic.balance import balance
 from symgf.deterministic.conservation import tallies
-from symgf.deterministic.derivatives import emptied, gradient, jacobian_matrix
+from symgf.deterministic.derivatives import emptied, gradient, jacobian_matrix, near
 from symgf.deterministic.forms import factored, open_conditions, some, written_size
 from symgf.deterministic.linearisation import linearise, makes_new_infections
 from symgf.deterministic.mean_field import vector_field
@@ -79,7 +79,7 @@ def centre_coefficient(
     removed = {s: law.lhs.xreplace(at.point) - (law.lhs - s) for s, law in system.totals.items()}
     infected = [state for state in model.infected if state in system.field]
     states = [*infected, *(s for s in system.field if s not in infected and s not in removed)]
-    sides = {state: field[state].xreplace(removed) for state in states}
+    sides = {state: near(field[state], at.point, domain).xreplace(removed) for state in states}
     matrix, count = jacobian_matrix(sides, states, at.point, domain), len(infected)
     block, anchor = matrix[:count, :count], infected.index(cycles[0].states[0])
     right, left = null_vector(block, anchor), null_vector(block.T, anchor)

@@ -54,6 +54,16 @@ def emptied(expr: Expr, states: Collection[Symbol], domain: Domain) -> Expr:
     return expr.xreplace(zeros)
 
 
+def near(expr: Expr, point: Mapping[Symbol, Expr], domain: Domain) -> Expr:
+    """The expression with each Piecewise, Min and Max replaced by its piece at the point, where that is known."""
+
+    def piece(part: Expr) -> Expr:
+        branch = _branch(part, point, domain)
+        return part if branch is None else branch
+
+    return expr.replace(lambda part: isinstance(part, Piecewise | Min | Max), piece)
+
+
 def _branch(expr: Expr, point: Mapping[Symbol, Expr], domain: Domain) -> Expr | None:
     """The piece of a Piecewise, Min or Max that holds at the point, if the assumptions tell."""
     if isinstance(expr, Piecewise):

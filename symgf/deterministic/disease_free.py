@@ -164,14 +164,13 @@ def _conditions(
             else:
                 said.append(prose("With no [initial], no one is taken to start in {}.", some(moved)))
     for name, size in settled.sizes.items():
+        text = prose("{} is the number in {}. With no infection it", name, some(size.states))
         if size.limit == 0:
-            text = "Without infection {}, the number in {}, dies away; to hold it at a level, give [dfe]."
-            said.append(prose(text, name, some(size.states)))
+            said.append(text + prose(" dies away; to hold it at a level, give [dfe]."))
         elif size.rate is not None and size.rate != 0:
-            text = "Without infection {}, the number in {}, does not settle but grows at the rate {} per head."
-            said.append(prose(text, name, some(size.states), size.rate))
+            said.append(text + prose(" grows at the rate {} per head.", size.rate))
         else:
-            said.append(prose("Without infection {}, the number in {}, keeps growing.", name, some(size.states)))
+            said.append(text + prose(" keeps growing."))
     if settled.provisos:
         said.append(prose("The uninfected settle in this way if {}.", some(dict.fromkeys(settled.provisos))))
     if residuals:

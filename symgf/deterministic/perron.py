@@ -90,7 +90,7 @@ def larger_root(rows: Rows) -> Expr:
     if (gap := neat(a - d)) == 0:
         return a + sqrt(b * c)
     gap = -gap if gap.could_extract_minus_sign() else gap
-    return Mul(S.Half, Add(a, d, sqrt(gap**2 + 4 * b * c)), evaluate=False)
+    return Mul(S.Half, Add(a, d, sqrt(gap**2 + Mul(4, b, c))), evaluate=False)
 
 
 def roots_of_factors(rows: Rows) -> list[Expr]:

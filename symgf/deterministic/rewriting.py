@@ -3,11 +3,11 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
-from sympy import Basic, Dummy, Expr, Gt, Lt, Mul, S, Symbol, count_ops
+from sympy import Basic, Dummy, Expr, Gt, Mul, S, Symbol, count_ops
 
 from symgf.algebra.domain import Domain
 from symgf.algebra.rational import coefficients, expand, fraction
-from symgf.deterministic.forms import Names, factored, neat, open_conditions, written_size
+from symgf.deterministic.forms import Names, factored, neat, open_conditions, positive, written_size
 from symgf.deterministic.reproduction import R0, threshold
 from symgf.errors import NoAnswer
 from symgf.model.memo import per_model
@@ -77,12 +77,15 @@ def existence(values: Iterable[Expr], known: Iterable[Ratio], domain: Domain) ->
     values, known = [value for value in values if not domain.is_nonnegative(value)], list(known)
     if not values:
         return [], domain
-    for ratio in known:
-        above, below = (domain.assuming(order(ratio.top, ratio.bottom)) for order in (Gt, Lt))
-        # Where two values have opposite signs, one of them is negative, whatever their own signs are.
-        tests = [*values, *(factored(Mul(values[0], value)) for value in values[1:])]
+    # Where two values have opposite signs, one of them is negative, whatever their own signs are.
+    tests = [*values, *(factored(Mul(values[0], value)) for value in values[1:])]
+    gaps = [(ratio.top - ratio.bottom, Gt(ratio.name, 1, evaluate=False)) for ratio in known]
+    sums = dict.fromkeys(part for value in values for part in Mul.make_args(factored(value)) if part.is_Add)
+    gaps += [(gap, positive(gap)) for part in list(sums)[:4] if len(part.args) <= 8 for gap in (part, -part)]
+    for gap, relation in gaps:
+        above, below = (domain.assuming(positive(side)) for side in (expand(gap), expand(-gap)))
         if all(map(above.is_nonnegative, values)) and any(below.sign(test, generic=True) == -1 for test in tests):
-            return [Gt(ratio.name, 1, evaluate=False)], above
+            return [relation], above
     plain = open_conditions(values, domain)
     shown = open_conditions((with_ratios(neat(value), known) for value in values), domain)
     return shown, domain.assuming(*plain)

@@ -7,13 +7,14 @@ from operator import add, mul
 from typing import Any
 
 from flint import fmpq, fmpq_mat
-from sympy import Basic, Derivative, Dummy, Expr, Integral, Rational, Subs, Symbol
+from sympy import Basic, Derivative, Dummy, Expr, Float, Integral, Rational, S, Subs, Symbol
 from sympy.core.function import AppliedUndef
 
 from symgf.algebra.domain import Domain
 from symgf.model.model import Model
 
 DIGITS = 60
+_HUGE = Float(10) ** 2000
 Point = dict[Basic, Expr]
 
 
@@ -25,6 +26,8 @@ def number(expr: Expr, point: Mapping[Basic, Expr]) -> Rational | None:
     if value.free_symbols or value.has(AppliedUndef):
         return None
     value = value.evalf(DIGITS)
+    if value.is_Float and not 1 / _HUGE < abs(value) < _HUGE:  # as a fraction, exp(-10^11) would fill the memory
+        return S.Zero if abs(value) < 1 else None
     return Rational(value) if value.is_Float or value.is_Rational else None
 
 

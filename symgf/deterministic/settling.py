@@ -116,7 +116,10 @@ class _Settler:
         ]
         minors = [minor for minor in minors if minor != 0]
         fed = any(entry != 0 for entry in b)
-        if all(self.domain.sign(minor) == 1 if not fed else self._sign(minor) in (1, None) for minor in minors):
+        if all(
+            self.domain.sign(minor, generic=True) == 1 if not fed else self._sign(minor) in (1, None)
+            for minor in minors
+        ):
             matrix, right = a.tolist(), list(-b)
             for state, law in sums.items():
                 matrix[core.index(state)] = [law.coeff(s) for s in core]
@@ -146,6 +149,10 @@ class _Settler:
             return False
         shares = [factored(entry / Add(*right)) for entry in right]
         level = factored(left.dot([self.start[state] for state in core]) / left.dot(shares))
+        if not fed and is_identically_zero(rate):  # a total is conserved after all
+            self.out.point |= {state: factored(share * level) for state, share in zip(core, shares, strict=True)}
+            self.out.provisos += open_conditions((-other for other in rates if other is not rate), self.domain)
+            return True
         limit = S.Infinity if fed else self.domain.cases((S.Infinity, rate > 0), (level, Eq(rate, 0)), (S.Zero, True))
         name = self._size(Size(tuple(core), rate, limit, None if fed else level))
         self.out.point |= {state: share * name for state, share in zip(core, shares, strict=True)}

@@ -170,3 +170,9 @@ def test_elasticities_match_differences(make):
     for parameter, formula in zip(parameters, answers.elasticities(model).expr, strict=True):
         moved = r0(**{parameter.name: float(model.values[parameter]) * (1 + 1e-7)})
         assert float(formula.subs(model.values)) == pytest.approx((moved / r0.value - 1) / 1e-7, abs=1e-5)
+
+
+def test_a_search_through_huge_delays_stays_small(ask):
+    answer = ask("-> S; L | S -> ; mu*S | S -> I; b*exp(-mu*w)*S*I | I -> ; d*I", "I", "L=5 b=0.01 mu=0.05 d=0.3 w=2")
+    for method in ("exact", "numeric"):
+        assert answer("critical(w)", method=method).value == pytest.approx(20 * np.log(10 / 3))

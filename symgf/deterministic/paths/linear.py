@@ -8,6 +8,7 @@ from symgf.algebra.linear import Flow, LinearSystem, limit_of
 from symgf.algebra.rational import coefficients
 from symgf.algebra.solution import Solution
 from symgf.algebra.tidy import tidy
+from symgf.deterministic.forms import Names
 from symgf.deterministic.paths.problem import Problem
 from symgf.errors import NoAnswer
 from symgf.model.parts import TIME
@@ -50,8 +51,16 @@ class Linear:
             positive = all(map(problem.domain.is_nonnegative, whole[0].values()))
             value, certificate = limit_of(system, problem.domain, nonnegative=positive)
             return Solution(value + whole[1], (step,), certificate=certificate)
-        flow = Flow(system, problem.domain)
+        names = Names(problem.model)
+
+        def name(letter: str, meaning: Expr) -> Expr:
+            known = next((given for given, value in names.items() if value == meaning), None)
+            return known or names.give((letter, f"{letter}{letter[0]}"), len(names) + 1, meaning)
+
+        flow = Flow(system, problem.domain, name=name)
         if whole:
-            return Solution(flow.value(0) + whole[1], (step,), certificate=flow.certificate)
-        formula = problem.quantity.xreplace({states[i]: flow.value(k) for k, i in enumerate(held)})
-        return Solution(tidy(formula), (step,), certificate=flow.certificate)
+            formula = flow.value(0) + whole[1]
+        else:
+            formula = tidy(problem.quantity.xreplace({states[i]: flow.value(k) for k, i in enumerate(held)}))
+        steps = (step, Step("trajectory", prose("Their eigenvalues get short names."), names.equations))
+        return Solution(formula, steps[: 1 + bool(names)], (), dict(names), flow.certificate)
