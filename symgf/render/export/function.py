@@ -67,15 +67,14 @@ def comment(mark: str, sentences: Iterable[str]) -> list[str]:
 def _short_form(result: Result) -> tuple[Basic, dict[Symbol, Basic]]:
     """The formula, and the short names that it needs in an order in which they can be worked out.
 
-    Names are spelt out where there are cases, because one may have no value in a case that does not use it; and where
-    they hold the variable of a sum or an integral.
+    A name is spelt out if it holds the variable of a sum or an integral, or if it may have no value in some case.
     """
     formula, names = result.formula, result.names
     assert formula is not None and result.expr is not None
     bound = {limits[0] for part in result.expr.atoms(*_RANGES) for limits in part.limits}
     full = {name: spell_out(name, names) for name in names}
-    cases = result.expr.has(sp.Piecewise)
-    inline = {x: y for x, y in full.items() if y.free_symbols & bound or (cases and not y.is_polynomial())}
+    tested = {x for cases in result.expr.atoms(sp.Piecewise) for case in cases.args for x in case.cond.free_symbols}
+    inline = {x: y for x, y in full.items() if y.has(*bound) or (y.has(*tested) and not y.is_polynomial())}
     kept: Mapping[Symbol, Basic] = {x: y.xreplace(inline) for x, y in names.items() if x not in inline}
     formula = formula.xreplace(inline)
     needs: dict[Symbol, list[Symbol]] = {}

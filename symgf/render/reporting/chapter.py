@@ -16,7 +16,6 @@ from symgf.outline import outline
 from symgf.render.document import (
     Block,
     Equation,
-    Figure,
     Paragraph,
     PictureKind,
     Ref,
@@ -28,6 +27,7 @@ from symgf.render.document import (
     joined,
     text,
 )
+from symgf.render.pictures import pictures_for
 from symgf.render.reporting import description
 from symgf.render.reporting.claims import Finding, claim_box, is_cell, subject, summarise, unchecked_table
 
@@ -58,11 +58,6 @@ def write_chapter(model: Model, kinds: Iterable[PictureKind] = ("pdf",)) -> Chap
     return Chapter(section, source, dict(model.report), findings, len(found.unchecked), model.warnings)
 
 
-def _pictures(model: Model) -> list[tuple[str, Figure]]:
-    """Each picture, with the key of the step after which it stands; with any other key it goes with the model."""
-    return []
-
-
 class _Writer:
     def __init__(self, model: Model, scope: str, topics: tuple[Topic, ...], found: Audit) -> None:
         self._model, self._scope, self._topics, self._found = model, scope, topics, found
@@ -72,7 +67,7 @@ class _Writer:
         claimed = {subject(verdict.printed[0]) for verdict in found if verdict.printed}
         self._cited = self._stated.keys() & {*claimed, *(r.question for topic in topics for r in topic.results)}
         self._remarked: set[Prose] = set()
-        self._pictures = _pictures(model)
+        self._pictures = pictures_for(model)
         self._claims = self._place_claims()
 
     def blocks(self) -> Iterator[Block]:
@@ -104,11 +99,16 @@ class _Writer:
     def _place_claims(self) -> dict[Step | None, list[Verdict]]:
         """A claim stands after our statement of the same quantity, or the last step of its kind, or its neighbour."""
         placed: dict[Step | None, list[Verdict]] = {}
+        order = {step: k for k, step in enumerate(step for topic in self._topics for step in topic.steps)}
+        steps: dict[str, Step | None] = {}
         step = None
         for verdict in self._found:
             if not is_cell(verdict):
                 stated = self._stated.get(subject(verdict.printed[0])) if verdict.printed else None
                 step = stated[0] if stated else self._last.get(verdict.key, step)
+                # It never stands before a claim from which it follows.
+                options = [step, *(steps[ref] for ref in verdict.claim.follows if ref in steps)]
+                step = steps[verdict.ref] = max(options, key=lambda s: len(order) if s is None else order[s])
                 placed.setdefault(step, []).append(verdict)
         return placed
 

@@ -1,0 +1,87 @@
+"""Pictures of a model: vector, readable in grey, and the same in every document."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+from pathlib import Path
+from typing import cast
+
+from matplotlib.figure import Figure
+
+from symgf.errors import InputError, NoAnswer, SymgfError
+from symgf.model.files import load
+from symgf.model.model import Model
+from symgf.outline import outline
+from symgf.render import document
+from symgf.render.output import replace_file
+from symgf.render.pictures.characteristics import Characteristics
+from symgf.render.pictures.diagram import Diagram
+from symgf.render.pictures.distribution import Distribution
+from symgf.render.pictures.elasticities import Elasticities
+from symgf.render.pictures.endemic import Endemic
+from symgf.render.pictures.ladder import Ladder
+from symgf.render.pictures.paths import Paths
+from symgf.render.pictures.picture import Picture
+from symgf.render.pictures.style import save, styled
+from symgf.solvers import guarded
+
+PICTURES: dict[str, type[Picture]] = {
+    kind.name: kind for kind in (Diagram, Ladder, Characteristics, Paths, Distribution, Elasticities, Endemic)
+}
+_KINDS = ("pdf", "svg", "png")
+_SECONDS_ASKED, _SECONDS_UNASKED = 120, 3
+
+
+def plot(
+    model: Model | str | Path,
+    picture: str,
+    output: str | Path | None = None,
+    *,
+    state: str | None = None,
+    times: Sequence[float] | None = None,
+    seed: int = 0,
+) -> Figure:
+    """Draw one picture at the model's values, and write it if there is an `output` (.pdf, .svg or .png).
+
+    The pictures are "diagram", "ladder", "characteristics", "paths", "distribution", "elasticities" and "endemic".
+    `state` is by default the last infected state, or the last of all. `times` are those of a distribution; the other
+    pictures run to the last of them. Raises `NoAnswer` if the model has no such picture, or lacks a value for it.
+    """
+    model = model if isinstance(model, Model) else load(model)
+    if picture not in PICTURES:
+        raise InputError(f"there is no picture {picture!r}; choose one of {', '.join(PICTURES)}")
+    kind = Path(output or "picture.pdf").suffix.lower().lstrip(".")
+    if kind not in _KINDS:
+        raise InputError("the name of a picture must end in .pdf, .svg or .png", str(output))
+    chosen = None if state is None else model.parse(str(state), expand=False)
+    if chosen is not None and chosen not in model.states:
+        raise InputError(f"{state} is not a state; choose one of {', '.join(map(str, model.states[:20]))}")
+    moments = tuple(sorted({float(time) for time in (() if times is None else times)}))
+    if not all(0 <= time < math.inf for time in moments) or seed < 0:
+        raise InputError("the times and the seed of a picture must be finite, and not negative")
+    try:
+        with guarded(_SECONDS_ASKED, "drawing"), styled():
+            figure = PICTURES[picture](model, chosen, moments, seed, is_asked_for=True).draw().figure
+    except NoAnswer as why:
+        raise NoAnswer(f"the picture {picture!r} cannot be drawn, because {why}") from None
+    if output is not None:
+        replace_file(Path(output), save(figure, cast(document.PictureKind, kind)))
+    return figure
+
+
+def figure_of(model: Model, name: str) -> document.Figure | None:
+    """A picture with its caption. None if it does not suit the model, or cannot be drawn, or not quickly."""
+    picture = PICTURES[name](model)
+    if picture.suits():
+        with suppress(SymgfError), guarded(_SECONDS_UNASKED, "drawing"), styled():
+            drawing = picture.draw()
+            return document.Figure(partial(save, drawing.figure), document.text(drawing.caption, model=model))
+    return None
+
+
+def pictures_for(model: Model) -> list[tuple[str, document.Figure]]:
+    """The pictures that suit a model, each with the key of the step that it illustrates, or else with "model"."""
+    written = {step.key for section in outline(model) for step in section.steps}
+    figures = {name: figure for name in PICTURES if (figure := figure_of(model, name))}
+    return [(next((k for k in PICTURES[name].keys if k in written), "model"), figures[name]) for name in figures]

@@ -1,0 +1,53 @@
+"""The distribution of one state at chosen times."""
+
+from typing import Any
+
+import numpy as np
+from sympy import Rational
+
+from symgf.errors import NoAnswer
+from symgf.model.parts import TIME
+from symgf.model.prose import prose
+from symgf.numeric.stochastic import distribution
+from symgf.render.pictures.picture import Drawing, Picture
+from symgf.render.pictures.style import DASHES, Label, add_legend, label_of, new_axes
+
+_MARKERS = "os^Dv<>p"
+_FEW_COUNTS = 60  # up to this many, each has its own marker
+_TAIL = 0.002
+
+
+class Distribution(Picture):
+    name, keys = "distribution", ("prob", "var", "pde")
+
+    def suits(self) -> bool:
+        return self.is_random and len(self.model.states) == 1
+
+    def draw(self) -> Drawing:
+        model, state = self.model, self.state
+        if model.deterministic_only:
+            raise NoAnswer(model.deterministic_only)
+        values, end = self.values(), self.horizon()
+        times = self.times or (float(f"{end / 5:.2g}"), float(f"{end / 2:.2g}"), end)
+        if len(times) > len(_MARKERS):
+            raise NoAnswer(f"one picture has room for {len(_MARKERS)} times")
+        laws = [distribution(model, state, {**values, TIME: Rational(repr(time))}) for time in times]
+        low = min(int(np.searchsorted(law.cumsum(), _TAIL)) for law in laws)
+        high = max(int(np.searchsorted(law.cumsum(), 1 - _TAIL)) for law in laws) + 1
+        low = 0 if low < high / 4 else low - 1
+        counts = np.arange(low, high + 1)
+        figure, axes = new_axes(label_of(state, model), "probability", height=150, right=80)
+        entries: list[tuple[Any, Label | str]] = []
+        for k, (time, law) in enumerate(zip(times, laws, strict=True)):
+            mass = np.pad(law, (0, max(high + 1 - len(law), 0)))[counts]
+            style: dict[str, Any] = {"linestyle": DASHES[k % 4], "color": ("0", "0.6")[k // 4]}
+            if len(counts) <= _FEW_COUNTS:
+                fill = ("1", "0.6", "0")[k % 3]
+                style = {"marker": _MARKERS[k], "ms": 3.6, "mfc": fill, "mec": "0", "mew": 0.6, "lw": 0.5, "c": "0.5"}
+            entries.append((axes.plot(counts, mass, clip_on=False, **style)[0], f"$t = {time:g}$"))
+        add_legend(axes, entries)
+        axes.set_xlim(low - 0.02 * len(counts), high)
+        axes.set_ylim(bottom=0)
+        axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+        caption = prose("How the distribution of {} changes with time, at the given values.", state)
+        return Drawing(figure, caption)

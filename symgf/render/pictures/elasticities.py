@@ -1,0 +1,69 @@
+"""The elasticities of R0, as bars in order of size."""
+
+from sympy import Symbol
+
+from symgf.algebra.precise import evaluate
+from symgf.errors import NoAnswer
+from symgf.model.model import Model
+from symgf.model.prose import prose
+from symgf.model.question import ask
+from symgf.outline import derivation_of
+from symgf.render.pictures.picture import Drawing, Picture
+from symgf.render.pictures.style import label_of, new_axes
+
+_MOST_BARS = 14
+
+
+class Elasticities(Picture):
+    name, keys = "elasticities", ("elasticity", "R0")
+
+    def suits(self) -> bool:
+        return bool(self.model.infected) and not self.model.age
+
+    def draw(self) -> Drawing:
+        model = self.model
+        found = elasticities_at_values(model)
+        shown = sorted(found, key=lambda x: -round(abs(found[x]), 9))[:_MOST_BARS]
+        if len(shown) < (1 if self.is_asked_for else 3):
+            raise NoAnswer("R0 depends on too few parameters")
+        labels, sizes = [label_of(name, model) for name in shown], [found[name] for name in shown]
+        left = max(label.width for label in labels) + 14
+        figure, axes = new_axes(r"elasticity of $R_0$", "", height=44 + 14 * len(shown), left=left)
+        shades = ["0.35" if size > 0 else "0.8" for size in sizes]
+        axes.barh(range(len(shown)), sizes, height=0.62, color=shades, edgecolor="black", linewidth=0.4)
+        axes.set_yticks(range(len(shown)), [label.text for label in labels])
+        for tick, label in zip(axes.get_yticklabels(), labels, strict=True):
+            tick.set(fontsize="medium", **label.options)
+        low, high = min(*sizes, 0), max(*sizes, 0)
+        gap = 0.015 * (high - low)
+        for place, size in enumerate(sizes):
+            words = f"{size:+.2f}" if abs(size) >= 0.005 else f"{size:+.1g}" if abs(size) > 1e-4 else "+0.00"
+            x, side = (size + gap, "left") if size > 0 else (size - gap, "right")
+            axes.text(x, place, words.replace("-", "−"), ha=side, va="center", fontsize=8)
+        axes.axvline(0, color="black", linewidth=0.6)
+        axes.set(xlim=(low - 11 * gap, high + 11 * gap), ylim=(len(shown) - 0.4, -0.6))
+        axes.spines["left"].set_visible(False)
+        axes.tick_params(axis="y", length=0)
+        caption = prose("The change in {}, in per cent, for a rise of one per cent in each parameter", ask("R0"))
+        some = f" The largest {len(shown)} of {len(found)} are shown." if len(shown) < len(found) else ""
+        return Drawing(figure, caption + prose(", at the given values.{}", some))
+
+
+def elasticities_at_values(model: Model) -> dict[Symbol, float]:
+    """Those that are not zero."""
+    if not model.infected:
+        raise NoAnswer("the model names no infected states; add `infected`, or use --infected")
+    derivation = derivation_of(model)
+    threshold = derivation.ask(ask("R0"))
+    if not threshold.value or threshold.value == float("inf"):
+        raise NoAnswer(threshold.reason or "R0 has no positive value; give each of its parameters one in [values]")
+    listed = derivation.working("deterministic.answers.elasticities")
+    if isinstance(listed, str):
+        used = [x for x in model.parameters if threshold.expr is None or threshold.expr.has(x)]
+        found = {x: derivation.ask(ask("elasticity", ask("R0"), x)).value for x in used if model.values.get(x)}
+    else:
+        names = [equation.lhs.about[1] for equation in listed.steps[-1].equations]
+        found = {
+            x: float(evaluate(slope, model.values, digits=15)) for x, slope in zip(names, listed.expr, strict=True)
+        }
+    return {name: size for name, size in found.items() if size and abs(size) > 1e-9}

@@ -1,0 +1,79 @@
+"""A model's transitions as the arrows of a compartment diagram, with the middle of each long family left out."""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+from sympy import Add, Expr, Symbol
+
+from symgf.model.model import Model
+from symgf.model.parts import Transition
+
+_LONG_FAMILY = 6
+
+
+@dataclass(frozen=True)
+class Gap:
+    """The members of a family that are not drawn."""
+
+    stem: str
+
+
+Place = Symbol | Gap
+
+
+@dataclass(frozen=True)
+class Flow:
+    """No source means from outside, and no target means out of the model."""
+
+    sources: tuple[Place, ...]
+    targets: tuple[Place, ...]
+    rate: Expr
+    sizes: tuple[tuple[Symbol, Expr], ...] = ()  # the changes, if any is not by one
+    keeps_source: bool = False  # as a parent, or a gene that makes a protein
+    has_others: bool = False  # whether it also stands for like flows of members that are left out
+
+
+def flows_of(model: Model) -> tuple[list[Place], list[Flow]]:
+    """Transitions with the same effect make one flow."""
+    rates: dict[Flow, list[Expr]] = defaultdict(list)
+    for transition in model.transitions:
+        if transition.change:
+            rates[_shape(transition)].append(transition.written)
+    hidden = _hidden(model)
+    flows: dict[object, Flow] = {}
+    for shape, parts in rates.items():
+        sources, targets = (
+            tuple(dict.fromkeys(hidden.get(x, x) for x in end)) for end in (shape.sources, shape.targets)
+        )
+        if len({*sources, *targets}) == 1 and isinstance((*sources, *targets)[0], Gap):
+            continue
+        flow = replace(shape, sources=sources, targets=targets, rate=Add(*parts))
+        same = (sources, targets, flow.keeps_source) if (sources, targets) != (shape.sources, shape.targets) else shape
+        flows[same] = replace(flows[same], has_others=True) if same in flows else flow
+    return list(dict.fromkeys(hidden.get(state, state) for state in model.states)), list(flows.values())
+
+
+def _shape(transition: Transition) -> Flow:
+    change = transition.change
+    sources = tuple(state for state, step in change.items() if step.could_extract_minus_sign())
+    targets = tuple(state for state in change if state not in sources)
+    sizes = tuple(change.items()) if any(step not in (1, -1) for step in change.values()) else ()
+    parents = tuple(state for state, _ in transition.reactants)
+    if not sources and len(parents) == 1:
+        return Flow(parents, targets, Add(), sizes, keeps_source=True)
+    return Flow(sources, targets, Add(), sizes)
+
+
+def _hidden(model: Model) -> dict[Place, Place]:
+    """All but the first two and the last of each long family."""
+    families: dict[str, list[tuple[int, Symbol]]] = defaultdict(list)
+    for state in model.states:
+        if parts := re.fullmatch(r"(.+)_(\d{1,9})", state.name):
+            families[parts[1]].append((int(parts[2]), state))
+    return {
+        state: Gap(stem)
+        for stem, members in families.items()
+        if len(members) >= _LONG_FAMILY
+        for _, state in sorted(members, key=lambda member: member[0])[2:-1]
+    }

@@ -1,0 +1,100 @@
+"""The course of a model in time: the mean with its spread over a few sample paths, or the mean-field solution."""
+
+from typing import Any
+
+import numpy as np
+
+from symgf.errors import NoAnswer
+from symgf.model.parts import TIME
+from symgf.model.prose import prose
+from symgf.model.question import ask
+from symgf.numeric.deterministic import trajectories
+from symgf.numeric.program import Array, Program
+from symgf.numeric.simulation import sample_paths
+from symgf.outline import derivation_of, is_linear
+from symgf.render.pictures.picture import Drawing, Picture
+from symgf.render.pictures.style import DASHES, GREY, PALE, Label, add_legend, label_of, new_axes
+
+_PATHS, _RUNS = 5, 200
+_MOST_CURVES = 8
+_DWARFED = 25  # a state this many times the size of the infected would flatten them
+
+
+class Paths(Picture):
+    name, keys = "paths", ("var", "mean", "ode")
+
+    def suits(self) -> bool:
+        return bool(self.model.has_initial and self.model.transitions and not self.model.age)
+
+    def draw(self) -> Drawing:
+        values, times = self.values(), np.linspace(0, self.horizon(), 241)
+        flow = np.array(trajectories(self.model, values, list(times[::2])).value, float)
+        if not np.isfinite(flow).all():
+            raise NoAnswer("the solution grows past all bounds before the last time; choose an earlier one")
+        can_be_random = self.is_random or (self.is_asked_for and self.chosen is not None)
+        if can_be_random and not self.model.deterministic_only:
+            is_quick = self._events(times[::2], flow) < (300_000 if self.is_asked_for else 2500)
+            if is_quick or is_linear(self.model):
+                return self._random(times, is_quick)
+        return self._mean_field(times[::2], flow)
+
+    def _events(self, times: Array, flow: Array) -> float:
+        """About how many events one path has."""
+        model = self.model
+        rates = [transition.rate.xreplace(self.values()) for transition in model.transitions]
+        with np.errstate(all="ignore"):
+            total = sum(Program(rates, [TIME, *model.states])(times, *flow.T))
+        return float(np.mean(total) * times[-1])
+
+    def _random(self, times: Array, is_quick: bool) -> Drawing:
+        model, state, values = self.model, self.state, self.values()
+        moments = self._moments(times[::3]) if is_linear(model) else None
+        if moments is None and not is_quick:
+            raise NoAnswer("the mean has no formula, and a path has too many events to simulate")
+        paths = np.empty((0, len(times)))
+        if is_quick:
+            paths = sample_paths(model, values, times, _PATHS if moments else _RUNS, self.seed)
+            paths = paths[:, :, model.states.index(state)]
+        mean, spread = moments or (paths.mean(axis=0)[::3], paths.std(axis=0, ddof=1)[::3])
+        figure, axes = new_axes(label_of(TIME, model), label_of(state, model), right=98)
+        band = axes.fill_between(times[::3], np.maximum(mean - spread, 0), mean + spread, color=PALE, linewidth=0)
+        lines = [axes.step(times, path, where="post", color=GREY, linewidth=0.55)[0] for path in paths[:_PATHS]]
+        (middle,) = axes.plot(times[::3], mean, color="black", linewidth=1.5)
+        entries: list[tuple[Any, Label | str]] = [(middle, "mean"), (band, r"mean $\pm$ s.d.")]
+        add_legend(axes, entries + [(line, "sample paths") for line in lines[:1]])
+        axes.set_xlim(0, times[-1])
+        axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))
+        axes.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+        caption = prose("The mean of {} at the given values, with one standard deviation on either side", state)
+        caption += prose("" if moments else f" (both estimated from {_RUNS} simulations)")
+        return Drawing(figure, caption + prose(", and five sample paths." if lines else "."))
+
+    def _moments(self, times: Array) -> tuple[Array, Array] | None:
+        results = [derivation_of(self.model).ask(ask(kind, self.state)) for kind in ("mean", "var")]
+        if any(result.expr is None for result in results) and not self.is_asked_for:
+            return None
+        mean, variance = (np.broadcast_to(result(t=times), times.shape) for result in results)
+        return (mean, np.sqrt(np.maximum(variance, 0))) if np.isfinite(mean + variance).all() else None
+
+    def _mean_field(self, times: Array, flow: Array) -> Drawing:
+        model = self.model
+        peaks = dict(zip(model.states, abs(flow).max(axis=0), strict=True))
+        states = list(model.states) if self.chosen is None else [self.chosen]
+        if self.chosen is None and (height := max((peaks[x] for x in model.infected), default=0)):
+            states = [x for x in states if peaks[x] < _DWARFED * height]
+        kept = sorted(states, key=lambda x: (x not in model.infected, -peaks[x]))[:_MOST_CURVES]
+        states = [x for x in states if x in kept]
+        labels = [label_of(state, model) for state in states]
+        right = max(label.width for label in labels) + 45 if labels[1:] else 12
+        figure, axes = new_axes(label_of(TIME, model), "" if labels[1:] else labels[0], right=right)
+        lines = [
+            axes.plot(times, flow[:, model.states.index(x)], color=("0", "0.6")[k // 4], linestyle=DASHES[k % 4])[0]
+            for k, x in enumerate(states)
+        ]
+        if labels[1:]:
+            add_legend(axes, list(zip(lines, labels, strict=True)))
+        axes.set_xlim(0, times[-1])
+        axes.set_ylim(bottom=max(axes.get_ylim()[0], min(flow.min(), 0)))
+        caption = prose("The solution of the mean-field equations at the given values")
+        some = f", for {len(states)} of the {len(model.states)} states." if len(states) < len(model.states) else "."
+        return Drawing(figure, caption + prose(some))

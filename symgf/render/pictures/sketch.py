@@ -1,0 +1,120 @@
+"""Boxes, arrows and labels on a sheet that is measured in points and cut to fit them."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.patches import BoxStyle, PathPatch
+from matplotlib.path import Path
+from matplotlib.text import Text
+from matplotlib.transforms import Affine2D
+from sympy import Basic
+
+from symgf.model.latex import to_latex
+from symgf.model.model import Model
+from symgf.model.text import to_text
+from symgf.render.pictures.style import DASHES, WIDEST, Label, label_of, plain_label
+
+Point = tuple[float, float]
+_MARGIN = 3
+_HEAD = 5.5
+
+
+class Sketch:
+    def __init__(self) -> None:
+        self._paths: list[tuple[Path, dict[str, Any]]] = []
+        self._labels: list[tuple[Label, Point, str]] = []
+        self._corners: list[Point] = []
+
+    @property
+    def bounds(self) -> tuple[float, float, float, float]:
+        """Left, bottom, right and top."""
+        (left, bottom), (right, top) = np.min(self._corners, axis=0), np.max(self._corners, axis=0)
+        return left - _MARGIN, bottom - _MARGIN, right + _MARGIN, top + _MARGIN
+
+    @property
+    def size(self) -> Point:
+        left, bottom, right, top = self.bounds
+        return right - left, top - bottom
+
+    def label(self, label: Label, centre: Point, *, align: str = "center") -> None:
+        x, y = centre
+        self._labels.append((label, (x - label.width / 2 if align == "left" else x, y), align))
+        self._corners += [(x + k * label.width / 2, y + k * label.height / 2) for k in (-1, 1)]
+
+    def box(self, centre: Point, size: Point, *, shade: str = "white", rounding: float = 3) -> None:
+        (x, y), (width, height) = centre, size
+        outline = BoxStyle("round", pad=0, rounding_size=rounding)(x - width / 2, y - height / 2, width, height, 1)
+        self._add(outline, facecolor=shade, linewidth=0.8)
+
+    def line(self, points: Sequence[Point], *, dashed: bool = False, head: bool = True) -> None:
+        """A cubic Bézier path: the start, and then three points for each piece."""
+        route = np.array(points, float)
+        if head:
+            tip = route[-1].copy()
+            towards = next(tip - point for point in route[-2::-1] if np.hypot(*(tip - point)) > 0.5)
+            along = towards / np.hypot(*towards)
+            base, across = tip - _HEAD * along, 0.36 * _HEAD * np.array([-along[1], along[0]])
+            corners = np.array([tip, base + across, tip - 0.8 * _HEAD * along, base - across, tip])
+            self._add(Path(corners, closed=True), facecolor="black", linewidth=0)
+            route[np.hypot(*(route - tip).T) < 3] = tip - 3 * along  # so that the line does not blunt the tip
+        codes = [Path.MOVETO, *[Path.CURVE4] * (len(route) - 1)]
+        self._add(Path(route, codes), fill=False, linewidth=0.7, linestyle=DASHES[dashed])
+
+    def _add(self, path: Path, **style: Any) -> None:
+        self._paths.append((path, style))
+        self._corners += [(x, y) for x, y in np.asarray(path.vertices)]
+
+    def key(self, entries: Sequence[Label]) -> None:
+        """Lines under the drawing, in as many columns as fit."""
+        if not entries:
+            return
+        left, bottom, right, _ = self.bounds
+        pitch = max(entry.width for entry in entries) + 18
+        columns = max(1, min(len(entries), int(min(max(right - left, 300), WIDEST) // pitch)))
+        x, y = (left + right - columns * pitch + 18) / 2, bottom - 6
+        for start in range(0, len(entries), columns):
+            row = entries[start : start + columns]
+            height = max(entry.height for entry in row) + 4
+            for column, entry in enumerate(row):
+                self.label(entry, (x + column * pitch + entry.width / 2, y - height / 2), align="left")
+            y -= height
+
+    def figure(self) -> Figure:
+        (left, bottom, _, _), (width, height) = self.bounds, self.size
+        figure = Figure(figsize=(width / 72, height / 72))
+        place = Affine2D().translate(-left, -bottom).scale(1 / 72) + figure.dpi_scale_trans
+        for path, style in self._paths:
+            figure.add_artist(PathPatch(path, transform=place, edgecolor="black", **style))
+        for label, (x, y), align in self._labels:
+            figure.add_artist(Text(x, y, label.text, transform=place, ha=align, va="center", **label.options))
+        return figure
+
+
+def straight(*points: Point) -> list[Point]:
+    """Straight pieces, as a path for `Sketch.line`."""
+    return [points[0], *(point for start, end in pairwise(points) for point in (start, end, end))]
+
+
+class Abbreviations:
+    """Labels for rates. One that is too wide gets a numbered name, which a key spells out."""
+
+    def __init__(self, model: Model, widest: float) -> None:
+        self._model, self._widest = model, widest
+        self._letter = next(
+            (x for x in "rqfgw" if not any(y.name.startswith(x) for y in (*model.parameters, *model.states))), "rate"
+        )
+        self._names: dict[Basic, Basic] = {}
+        self.key: list[Label] = []
+
+    def label(self, rate: Basic, after: str = "") -> Label:
+        model = self._model
+        if label_of(rate, model).width > self._widest and not rate.is_Symbol:
+            if rate not in self._names:
+                name = self._names[rate] = model.fresh(f"{self._letter}_{len(self._names) + 1}")
+                entry = label_of(rate, model, before=f"{to_latex(name)} = ")
+                self.key.append(entry if entry.width < WIDEST else plain_label(f"{name} = {to_text(rate)}"))
+            rate = self._names[rate]
+        return label_of(rate, model, after=after)
