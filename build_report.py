@@ -4,11 +4,10 @@ import argparse
 import sys
 from pathlib import Path
 
-from symgf.render.handouts import plan_handout
-
 from symgf import SymgfError
 from symgf.catalogue import locate, paths_in
 from symgf.render.build import Job, build
+from symgf.render.handouts import plan_handout
 from symgf.render.page import Options
 from symgf.render.report import plan_report
 

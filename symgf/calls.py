@@ -76,6 +76,8 @@ class Calls:
             raise NoAnswer(needs_values(missing))
         finite = not any(value.is_infinite for value in scalars.values())
         if formula is not None and finite and not numbers.is_special(question, scalars):
+            if case := numbers.forms.special_case(question, scalars):  # far quicker than a limit at every point
+                formula = case[1].expr
             found = self._vectorised(formula, scalars, arrays)
             tail = formula.shape if getattr(formula, "is_Matrix", False) else ()
             found = found if np.shape(found) == shape + tail else np.array(np.broadcast_to(found, shape + tail))

@@ -53,14 +53,17 @@ class Derivation:
         options = replace(self._options, method=method, order=order, runs=runs, seed=seed)
         if (question, options) not in self._results:
             expr = self._model.parse(question) if isinstance(question, str) else sp.S(question)
-            self._results[question, options] = self._answer(str(question).strip(), expr, options)
+            self._results[question, options] = self._answer(question, expr, options)
         return self._results[question, options]
 
-    def _answer(self, query: str, expr: Basic, options: Options) -> Result:
-        numbers = Numbers(self._forms, options)
+    def _answer(self, question: str | Basic, expr: Basic, options: Options) -> Result:
+        query, numbers = str(question).strip(), Numbers(self._forms, options)
         calls = Calls(numbers, expr)
         try:
-            return Result(query, expr, self._model, calls, numbers.closed_form(expr))
+            solution = numbers.closed_form(expr)
+            if isinstance(question, str):  # a user puts the values into it; reports and audits want the general one
+                solution = self._forms.covering(expr, self._model.values)
+            return Result(query, expr, self._model, calls, solution)
         except NoAnswer as why:
             return Result(query, expr, self._model, calls, None, str(why), self._setup(options))
 

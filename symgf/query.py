@@ -7,6 +7,7 @@ import sympy as sp
 from sympy import Basic, Expr, Symbol
 
 from symgf.algebra.budget import attempt
+from symgf.algebra.coincidences import coincidence
 from symgf.algebra.domain import Domain, domain_of
 from symgf.algebra.limits import substitute
 from symgf.algebra.matrices import fill
@@ -24,6 +25,7 @@ from symgf.solvers import AT_THRESHOLD, IN_TIME, STOCHASTIC, WRAPPERS, exact_rou
 _WORTH_TIDYING = 250
 # The answer to these depends on which equilibrium or root the values pick, so new values need a new derivation.
 _CHOSEN = frozenset({"endemic", "equilibria", "critical", "bifurcation", "trajectory"})
+_SOLVED_AFRESH = (STOCHASTIC | {"trajectory"}) - {"quasi_stationary"}
 
 
 class ClosedForms:
@@ -52,6 +54,38 @@ class ClosedForms:
         if key not in self._special:
             self._special[key] = ClosedForms(self.model.specialise(values), self.time_limit)
         return self._special[key]
+
+    def special_case(self, expr: Basic, values: Mapping[Symbol, Expr]) -> tuple[dict[Symbol, Expr], Solution] | None:
+        """Where the general formula is 0/0 at the values: what holds there, such as λ = μ, and that case's formula."""
+        questions = questions_in(expr, nested=True)
+        if self.given or not questions or any(q.kind not in _SOLVED_AFRESH for q in questions):
+            return None
+        named = {name for question in questions for name, _ in question.at}
+        if not (case := coincidence(self.solve(expr).expr, values, set(self.model.parameters) - named)):
+            return None
+        there = {
+            q: ask(q.kind, *(_put(part, case) for part in q.about), at={x: _put(value, case) for x, value in q.at})
+            for q in questions_in(expr)
+        }
+        try:
+            return case, self.specialised(case).covering(expr.xreplace(case | there), values)
+        except NoAnswer:
+            return None
+
+    def covering(self, expr: Basic, values: Mapping[Symbol, Expr]) -> Solution:
+        """The closed form, with a case of its own for the values if they could not be put into it otherwise."""
+        general = self.solve(expr)
+        if (found := self.special_case(expr, values)) is None:
+            return general
+        case, special = found
+        settings = [equals(name, value) for name, value in case.items()]
+        formula = sp.Piecewise((special.expr, sp.And(*settings)), (general.formula, True))
+        text = prose(
+            "This is 0/0 if {}, as it is at the values. Solving that case in the same way gives", listed(settings)
+        )
+        last = Step(general.steps[-1].key if general.steps else "result", text, (equals(expr, formula),))
+        certificate = weakest(general.certificate, special.certificate)
+        return general.but(formula=formula, steps=(*general.steps, last), certificate=certificate)
 
     def _arithmetic(self, expr: Basic) -> Solution:
         parts = {question: self.solve(question) for question in questions_in(expr)}

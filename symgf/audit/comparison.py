@@ -20,7 +20,7 @@ from symgf.audit.verdict import Counterexample
 from symgf.errors import NoAnswer
 
 _DIGITS, _MOST_BITS = 30, 10_000
-_SECONDS, _PROOF_SECONDS = 15, 1
+_SECONDS, _PROOF_SECONDS = 15, 0.5
 _SMALL, _TOO_LARGE_TO_PROVE = 60, 1200  # signs
 _LEAST_ERROR = 1e-12  # relative; no numerical method is trusted beyond it
 _WITHIN, _FAR_OUTSIDE = 3, 100  # in stated errors

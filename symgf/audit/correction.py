@@ -108,7 +108,11 @@ def _answers(examiner: Examiner, statement: Statement) -> Derived:
         except NoAnswer:
             continue
         value = examiner.domain.settle(resolved)
-        if asked not in answers.results and size(value) <= 4 * _LONG and (tidied := attempt(1, tidy, value)) is not None:
+        if (
+            asked not in answers.results
+            and size(value) <= 4 * _LONG
+            and (tidied := attempt(1, tidy, value)) is not None
+        ):
             value = tidied
         spelt.append(equals(asked, value))
         result = answers.results.get(asked)

@@ -10,11 +10,11 @@ from itertools import islice
 from typing import Any
 
 import mpmath
-from sympy import Add, Basic, ImmutableMatrix, Mul, Rational, Symbol, Tuple
+from sympy import Add, Basic, ImmutableMatrix, Mul, Rational, S, Symbol, Tuple
 
 from symgf.algebra.budget import OutOfTime, attempt
 from symgf.algebra.matrices import is_matrix
-from symgf.algebra.rational import expand, factor
+from symgf.algebra.rational import Field, expand, factor
 from symgf.algebra.tidy import size, tidy
 from symgf.audit.claims import relation, written_figure
 from symgf.audit.edits import Edit, edits
@@ -28,8 +28,8 @@ from symgf.model.question import Question, questions_in
 from symgf.model.text import to_text
 from symgf.solvers import guarded
 
-_MOST_EDITS, _MOST_WORK, _MOST_CHECKS = 6000, 400_000, 8
-_LARGEST_ADDITION, _LARGEST_TO_FACTOR = 16, 300
+_MOST_EDITS, _MOST_WORK, _MOST_CHECKS = 5000, 250_000, 8
+_LARGEST_ADDITION, _LARGEST_TO_FACTOR = 16, 160
 _SECONDS = 6  # a last resort: the counts above end the search first, and the same way on every machine
 
 
@@ -136,9 +136,9 @@ def _supply_what_is_missing(examiner: Examiner, checked: Checked, printed: Basic
     if size(sides.formula) > _LARGEST_TO_FACTOR:
         return None
     left, right = examiner.domain.settle(sides.left), examiner.domain.settle(sides.right)
-    term, ratio = (attempt(1, lambda e: tidy(factor(e)), e) for e in (left - right, left / right if right else 0))
+    term, ratio = (attempt(0.5, _if_short, e) for e in (left - right, left / right if right != 0 else S.Zero))
     options = []
-    if term is not None and right != 0 and _only_adds(term, right):
+    if term is not None and right != 0 and size(term) <= _LARGEST_ADDITION and _only_adds(term, right):
         terms = Add.make_args(printed.rhs)
         options.append((term, "add the missing term {} on the right", Add(*terms, term, evaluate=False)))
     if ratio is not None and ratio != 0 and not questions_in(ratio):
@@ -148,6 +148,13 @@ def _supply_what_is_missing(examiner: Examiner, checked: Checked, printed: Basic
         if short and _holds(examiner, repaired := relation(printed.lhs, "=", new)):
             return Repair(prose(words, part), repaired)
     return None
+
+
+def _if_short(expr: Basic) -> Basic | None:
+    """The factored form, unless it has too many terms to be one dropped part."""
+    field = Field([expr])
+    element = field.element(expr)
+    return tidy(factor(expr)) if max(len(element.num), len(element.den)) <= _LARGEST_ADDITION else None
 
 
 def _only_adds(term: Basic, right: Basic) -> bool:

@@ -129,6 +129,8 @@ class _Values:
         return parts[0] ** (int(power) if mpmath.isint(power) else power) if node.is_Pow else mpmath.exp(power)
 
     def _leaf(self, node: Basic) -> Any:
+        if type(node) is Symbol and node in self.point and node not in self.examiner.model.definitions:
+            node = self.point[node]
         if node.is_Rational:
             return mpmath.mpf(node.p) / node.q
         examiner, sides = self.examiner, self.checked.sides

@@ -86,7 +86,7 @@ def inside_powers(function: Callable[[Expr], Expr], expr: Expr) -> Expr:
     if isinstance(expr, exp):
         return exp(function(expr.exp))
     if expr.is_Pow:
-        return inside_powers(function, expr.base) ** expr.exp
+        return raised(inside_powers(function, expr.base), expr.exp)
     return function(expr)
 
 
@@ -105,8 +105,13 @@ def multiply(powers: Iterable[tuple[Expr, Expr]]) -> Expr:
     for base, exponent in merged.items():
         exponent = min(exponent, factor(exponent), key=size)
         flip = is_negative_looking(exponent) and (base.is_Mul or base.is_Pow)
-        factors.append((1 / base) ** -exponent if flip else base**exponent)
+        factors.append((1 / base) ** -exponent if flip else raised(base, exponent))
     return Mul(*factors)
+
+
+def raised(base: Expr, exponent: Expr) -> Expr:
+    """The power, with exp(-λ t)^(α/λ) as exp(-α t)."""
+    return exp(shortest(base.exp * exponent)) if isinstance(base, exp) else base**exponent
 
 
 def is_negative_looking(expr: Expr) -> bool:
@@ -150,6 +155,19 @@ def branchwise(function: Callable[[Expr], Expr], expr: Expr) -> Expr:
     if not isinstance(expr, Piecewise):
         return function(expr)
     return Piecewise(*((branchwise(function, value), condition) for value, condition in expr.args))
+
+
+def flat_cases(branches: Sequence[tuple[Expr, Basic]]) -> Expr:
+    """Cases of cases as one list, in which every zero falls to the last line."""
+    whole = Piecewise(*branches)
+    inner = [value for value, _ in branches if value != 0]
+    if not all(isinstance(value, Piecewise) and value.args[1:] == ((0, True),) for value in inner):
+        return whole
+    if len(inner) < len(branches) - 1 or branches[0][0] == 0 or len({value.args[0].cond for value in inner}) != 1:
+        return whole
+    within = inner[0].args[0].cond
+    cases = [(value if value == 0 else value.args[0].expr, condition & within) for value, condition in branches]
+    return Piecewise(*cases, (0, True))
 
 
 def sides(difference: Expr) -> tuple[Expr, Expr]:

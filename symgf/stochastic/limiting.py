@@ -1,7 +1,7 @@
 """A law that the states tend to as t → ∞, and the generating function, probabilities and moments that it gives."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import product
 from math import comb
 
@@ -61,11 +61,12 @@ class Strand:
     centre: Expr = S.Zero
     tilt: Expr = S.Zero
 
-    def terms(self, k: Expr, z: Expr) -> list[Expr]:
-        """The terms of the k-th derivative of that generating function at z."""
+    def terms(self, k: Expr, z: Expr, index: Symbol = COUNT) -> list[Expr]:
+        """The terms of the k-th derivative of that generating function at z. `index` is free for a sum."""
         k, x, found = S(k), shortest(z - self.centre), dict[Expr, Expr]()
         if self.tilt != 0 and not k.is_Integer:
-            raise NoAnswer("this law gives a probability only for a count that is a given number")
+            share = binomial(k, index) * self.tilt ** (k - index) * Add(*replace(self, tilt=S.Zero).terms(index, z))
+            return [exp(self.tilt * x) * Sum(share, (index, 0, k))]
         for j, polynomial in enumerate(self.polynomials):
             i = 0
             while polynomial != 0 and not (k.is_Integer and i > k):  # Leibniz's rule
@@ -172,7 +173,8 @@ class LimitLaw:
             low, needs = high, [*needs, high >= 0]
 
         def terms(m: Expr) -> list[Expr]:
-            return [term / factorial(m) for term in strand.terms(m, S.Zero)]
+            index = self.model.fresh("l", "h", "g", avoid=(*self.names, *m.free_symbols))
+            return [term / factorial(m) for term in strand.terms(m, S.Zero, index)]
 
         if any(domain.decide(need) is False for need in needs):
             return S.Zero

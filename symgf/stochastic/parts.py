@@ -9,11 +9,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import ClassVar
 
-from sympy import Add, Basic, Eq, Expr, Min, Mul, Piecewise, S, Sum, Symbol, binomial, exp, factorial
+from sympy import Add, Basic, Eq, Expr, Min, Mul, Piecewise, S, Sum, Symbol, binomial, exp, factorial, rf
 
 from symgf.algebra.rational import coefficients, is_identically_zero
 from symgf.algebra.solution import spell_out
-from symgf.stochastic.forms import briefest, is_negative_looking, keeping_exponentials, neat, shortest
+from symgf.stochastic.forms import briefest, is_negative_looking, keeping_exponentials, neat, raised, shortest
 
 _MOST_WRITTEN_OUT = 4
 
@@ -90,7 +90,7 @@ class NegativeBinomial(Part):
 
     @property
     def front(self) -> Expr:
-        return _complement(self.ratio) ** self.size
+        return raised(_complement(self.ratio), self.size)
 
     def term(self, n: Expr, index: Symbol, *, alone: bool) -> Expr:
         return (binomial(self.size + n - 1, n) if self.size != 1 else S.One) * self.ratio**n
@@ -119,7 +119,7 @@ class Families(Part):
     def term(self, n: Expr, index: Symbol, *, alone: bool) -> Expr:
         def surviving(j: Expr) -> Expr:
             lines = binomial(self.founders, j) * self.extinct ** (self.founders - j) * (1 - self.extinct) ** j
-            ways = binomial(self.size + n - 1, n - j) if whole else binomial(n - 1, j - 1)
+            ways = _ways(self.size + j, n - j) if whole else binomial(n - 1, j - 1)
             return lines * ways * (1 - self.ratio) ** j * self.ratio ** (n - j)
 
         if whole := self.size != 0 or not (alone or n.is_Integer):
@@ -151,7 +151,7 @@ class Clusters(Part):
 
     def term(self, n: Expr, index: Symbol, *, alone: bool) -> Expr:
         def clusters(j: Expr) -> Expr:
-            ways = binomial(n - 1, n - j) if whole else binomial(n - 1, j - 1)
+            ways = _ways(j, n - j) if whole else binomial(n - 1, j - 1)
             return (self.mean * (1 - self.ratio)) ** j / factorial(j) * ways * self.ratio ** (n - j)
 
         if whole := not (alone or n.is_Integer):
@@ -173,6 +173,13 @@ def add_up(
     if most is not None and (most.is_Symbol or (most.is_Integer and not last.is_Integer)):
         last = Min(last, most, evaluate=False)
     return Sum(term(index), (index, first, last))
+
+
+def _ways(families: Expr, extra: Expr) -> Expr:
+    """The ways to share out extra members. With no families the binomial coefficient would be one of -1."""
+    if families.is_Symbol or families == 0:
+        return rf(families, extra) / factorial(extra)
+    return binomial(families + extra - 1, extra)
 
 
 def _apart_at_zero(n: Expr, at_zero: Expr, otherwise: Callable[[], Expr]) -> Expr:
@@ -248,9 +255,14 @@ def _merge(lines: list[_Line], line: _Line, is_zero: Callable[[Expr], bool]) -> 
     lines.append(line)
 
 
+def _is_falling(power: Expr) -> bool:
+    """Whether a power is that of a negative binomial count. 1 - α/λ is, but 5 - i is a number of trials."""
+    return is_negative_looking(power if power.is_polynomial() else power.as_coeff_Add()[1])
+
+
 def _power_parts(lines: list[_Line]) -> list[Part]:
-    rising = [Binomial(g, k, briefest(b / (a + b))) for g, a, b, k in lines if k != 0 and not is_negative_looking(k)]
-    falling = [NegativeBinomial(g, -k, briefest(-b / a)) for g, a, b, k in lines if is_negative_looking(k)]
+    rising = [Binomial(g, k, briefest(b / (a + b))) for g, a, b, k in lines if k != 0 and not _is_falling(k)]
+    falling = [NegativeBinomial(g, -k, briefest(-b / a)) for g, a, b, k in lines if _is_falling(k)]
     parts: list[Part] = []
     for tail in falling:
         for head in rising:

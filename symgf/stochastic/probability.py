@@ -17,7 +17,7 @@ from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
 from symgf.stochastic.events import Span, Weights, read_events
-from symgf.stochastic.forms import Namer, monomial, shortest
+from symgf.stochastic.forms import Namer, flat_cases, monomial, shortest
 from symgf.stochastic.laws import independent, is_proper, open_names
 from symgf.stochastic.pde import unit
 from symgf.stochastic.pgf import pgf
@@ -129,7 +129,7 @@ class _Reader:
                 branches.append((self.read(value, ranges), condition))
                 self.domain = before.assuming(self.namer.spell(~condition))
             self.domain = outer
-            return Piecewise(*branches)
+            return flat_cases(branches)
         terms = []
         for spans in product(*ranges.values()):
             bounded = {z: span for z, span in zip(ranges, spans, strict=True) if span.high is not None}
@@ -188,7 +188,8 @@ class _Reader:
         self._afford(series, high, high - low)
         n = self.namer.model.n
         index = self.namer.symbol("m", "r") if (low + high).has(n) else n
-        value = Sum(series.coefficient(index), (index, low, high))
+        front, term = series.coefficient(index).as_independent(index, as_Add=False)
+        value = front * Sum(term, (index, low, high))
         return (
             value
             if low == 0 and self.domain.is_nonnegative(high + 1)

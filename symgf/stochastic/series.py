@@ -6,7 +6,7 @@ from functools import cached_property
 from math import gcd
 
 import mpmath
-from sympy import Basic, Eq, Expr, Integral, Mod, Mul, Piecewise, Pow, Rational, S, Symbol, factorial, floor
+from sympy import Basic, Eq, Expr, Integral, Mod, Mul, Piecewise, Pow, Rational, S, Symbol, exp, factorial, floor
 from sympy.core.function import AppliedUndef
 
 from symgf.algebra.domain import Domain
@@ -17,7 +17,15 @@ from symgf.algebra.tidy import merge_exponentials
 from symgf.errors import NoAnswer
 from symgf.model.prose import prose
 from symgf.model.steps import Step
-from symgf.stochastic.forms import Namer, derivative, inside_powers, is_negative_looking, shortest, without_zero_powers
+from symgf.stochastic.forms import (
+    Namer,
+    derivative,
+    inside_powers,
+    is_negative_looking,
+    raised,
+    shortest,
+    without_zero_powers,
+)
 from symgf.stochastic.parts import Decomposition, Part, add_up, decompose
 
 _MOST_DERIVATIVES = 6
@@ -181,6 +189,8 @@ def taylor_coefficient(
         value = value.replace(
             lambda part: part.is_Pow and part.base.is_Add, lambda part: shortest(part.base) ** part.exp
         )
+    if value.has(exp):
+        value = value.replace(lambda part: part.is_Pow and isinstance(part.base, exp), lambda part: raised(*part.args))
     zeros = [part for part in value.atoms(Pow) if is_identically_zero(spell_out(part.base, names or {}))]
     undefined = spell_out(value, names or {}).has(S.NaN, S.ComplexInfinity)
     if undefined or any(is_negative_looking(part.exp) or part.exp.is_Add for part in zeros):

@@ -93,6 +93,8 @@ def test_a_marginal_names_its_state():
 def test_a_printed_formula_keeps_its_order():
     formula = Model("X -> ; mu*lambda*X").parse("-mu + X*lambda", evaluate=False)
     assert to_latex(formula, as_printed=True) == r"-\mu + X \lambda"
+    typed = Model("X -> ; mu*X").parse("0.25*mu + 1/4", evaluate=False)
+    assert to_latex(typed, as_printed=True) == r"0.25 \mu + \frac{1}{4}"
 
 
 def test_every_question_has_its_own_sign():

@@ -137,7 +137,7 @@ def _fundamental(
     shift = rows[first].get(first, S.Zero)
     growth = integrate(shift, signs, time)
     if len(block) == 1:
-        return [[_exponentiate(growth)]], [[_exponentiate(-growth)]]
+        return [[exponentiate(growth)]], [[exponentiate(-growth)]]
     coupling = next(entry for k, entry in rows[first].items() if k != first and k in block)
     clock = factor(coupling).as_independent(time, as_Add=False)[1]
     matrix = [[cancel((rows[j].get(k, S.Zero) - (shift if j == k else 0)) / clock) for k in block] for j in block]
@@ -153,7 +153,7 @@ def _fundamental(
     columns = [solve_outputs(LinearSystem(constant, zeros, start, whole, time), signs)[0] for start in unit]
 
     def run(way: int) -> list[list[Expr]]:
-        return [[_exponentiate(way * growth) * c[j].xreplace({time: way * elapsed}) for c in columns] for j in size]
+        return [[exponentiate(way * growth) * c[j].xreplace({time: way * elapsed}) for c in columns] for j in size]
 
     return run(1), run(-1)
 
@@ -238,7 +238,7 @@ def _at_start(value: Expr, time: Symbol) -> Expr:
     return start.replace(lambda part: part.is_Pow and part.base == 0, lambda _: S.Zero)
 
 
-def _exponentiate(exponent: Expr) -> Expr:
+def exponentiate(exponent: Expr) -> Expr:
     """exp of it, with each c log(u) turned into a power of u."""
     powers, rest = [], []
     for term in Add.make_args(expand_mul(exponent, deep=False) if exponent.has(log) else exponent):

@@ -121,7 +121,7 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
         return self._arguments(tuple(items))
 
     def _print_Rational(self, number: Rational) -> str:
-        if number.q == 1 or _is_decimal(number):
+        if number.q == 1 or _is_decimal(number, self.as_printed):
             return _decimal(number)
         sign, top = "-" if number.p < 0 else "", abs(number.p)
         return f"{sign}{top}/{number.q}" if self._in_script or self.inline else rf"{sign}\frac{{{top}}}{{{number.q}}}"
@@ -182,7 +182,7 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
             elif factor.is_Number and factor.is_extended_negative and not (self.as_printed and above):
                 negative = not negative
                 waiting.insert(0, -factor)
-            elif factor.is_Rational and factor.q != 1 and not _is_decimal(factor):
+            elif factor.is_Rational and factor.q != 1 and not _is_decimal(factor, self.as_printed):
                 above += [Integer(factor.p)] * (factor.p != 1)
                 below.append(Integer(factor.q))
             elif factor.is_Pow and factor.exp.is_Rational and factor.exp < 0 and factor.is_commutative:
@@ -327,10 +327,11 @@ def _is_tall(factor: Expr) -> bool:
     return bool(base.is_Add and any(_has_denominator(term) or _is_tall(term) for term in base.args))
 
 
-def _is_decimal(number: Rational) -> bool:
+def _is_decimal(number: Rational, as_printed: bool) -> bool:
     """Whether a fraction was most likely typed as a decimal. It is then set as one, exactly."""
     rest = int(number.q)
-    return (rest % 5 == 0 or rest > 64) and 10 ** rest.bit_length() % rest == 0
+    # Without evaluation, a typed fraction stays a quotient, so only a decimal becomes a Rational.
+    return (as_printed or rest % 5 == 0 or rest > 64) and 10 ** rest.bit_length() % rest == 0
 
 
 def _decimal(number: Rational) -> str:

@@ -199,7 +199,8 @@ class QuestionSetter:
         runs = [(variable, len(list(run))) for variable, run in groupby(variables)]
         below = r" \, ".join(f"{d}{self._printer.set(variable)}{power(count)}" for variable, count in runs)
         above = f"{d.strip()}{power(len(variables))}"
-        inner = self.short(quantity)
+        with self._printer.in_order():
+            inner = self.short(quantity)
         is_moment = isinstance(quantity, Question) and quantity.kind in ("mean", *_MOMENTS)
         if quantity.is_Symbol and not is_moment and r"\frac" not in inner and r"\mathrm{P}" not in inner:
             gap = r"\," if inner.startswith(r"\mathrm") else ""

@@ -175,7 +175,13 @@ class Markup(Format):
                 return fill("list", items=items, numbered=block.numbered) if items else ""
             case doc.Box():
                 anchor = self._target("Box", "", block.label).anchor
-                return fill("box", anchor=anchor, heavy=block.heavy, **self._titled(block, width - _INDENT, level))
+                return fill(
+                    "box",
+                    anchor=anchor,
+                    heavy=block.heavy,
+                    long=_is_long(block),
+                    **self._titled(block, width - _INDENT, level),
+                )
             case doc.Exercise():
                 target = self._target("Exercise", block.number or self._next("Exercise"), block.label)
                 more = {"hint": self.text(block.hint, width), "room": block.room, "number": self.words(target.number)}
@@ -237,6 +243,19 @@ class Markup(Format):
             meanings = (doc.Equation(f"{name} = {latex}", numbered=False) for latex, name in lifted.items())
             parts.append(self.blocks((doc.Paragraph(("In this table,",)), *meanings), width, 0))
         return self.join(parts)
+
+
+def _is_long(box: doc.Box) -> bool:
+    """Whether a box may fill more than about a third of a page, so that it must be free to run over."""
+    size = 0
+    for block in box.blocks:
+        if isinstance(block, doc.Equation):
+            size += 120 + len(block.latex) + 120 * block.latex.count("\\\\")
+        elif isinstance(block, doc.Paragraph):
+            size += 60 + sum(len(s.latex) // 2 if isinstance(s, doc.Math) else len(str(s)) for s in block.content)
+        else:
+            return True
+    return size > 2000
 
 
 def clean(words: str) -> str:

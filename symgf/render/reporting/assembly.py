@@ -20,6 +20,10 @@ from symgf.render.reporting.chapter import Chapter
 from symgf.render.reporting.description import note, paragraphs
 from symgf.render.reporting.findings import opening_page, recomputed_tables
 
+_WHOSE_NUMBERS = (
+    "The numbers of sections, and those at the right of equations, are this report's own. "
+    "A claim carries the number that it has in the source."
+)
 _SHORT_PARAGRAPH = 350  # characters
 _FULL_CONTENTS = 4  # models; a longer report lists its models only
 
@@ -44,19 +48,20 @@ def assemble(
         blocks.append(PageBreak())
     if introduction:
         blocks.append(Section(text("Introduction"), tuple(introduction), numbered=False))
+    numbering = [Paragraph(text(_WHOSE_NUMBERS), small=True)] if audited else []
     if missing:
         why = (Paragraph(text("These models could not be built.")), bullets(map(text, missing)))
         blocks.append(Section(text("Left out"), why, numbered=False))
     if is_alone and not title:
         # The model's parts become the report's sections, since its title is already the report's.
         inner = chapters[0].section.blocks
-        opening = [block for block in inner if not isinstance(block, Section)]
+        opening: list[Block] = [block for block in inner if not isinstance(block, Section)]
         sections = inner[len(opening) :]
         if audited and opening:
             opening = [Section(text("Introduction"), tuple(opening), numbered=False)]
-        blocks += [*opening, *([Contents(1)] if len(sections) > 2 else []), *sections]
+        blocks += [*opening, *numbering, *([Contents(1)] if len(sections) > 2 else []), *sections]
     else:
-        blocks.append(Contents(2 if len(chapters) <= _FULL_CONTENTS else 1))
+        blocks += [*numbering, Contents(2 if len(chapters) <= _FULL_CONTENTS else 1)]
         for chapter in chapters:
             blocks += [chapter.section] if is_alone else [PageBreak(), chapter.section]
     blocks += recomputed_tables(chapters)

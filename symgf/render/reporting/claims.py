@@ -12,7 +12,7 @@ from symgf.model.model import Model
 from symgf.model.notes import parse_note
 from symgf.model.parts import Claim
 from symgf.model.prose import Prose
-from symgf.model.question import Question
+from symgf.model.question import Question, questions_in
 from symgf.render.document import (
     Block,
     Box,
@@ -22,6 +22,7 @@ from symgf.render.document import (
     Ref,
     Table,
     Text,
+    code,
     emphasis,
     joined,
     strong,
@@ -110,6 +111,8 @@ def summarise(verdict: Verdict, model: Model, scope: str) -> Finding:
 def claim_box(verdict: Verdict, model: Model, scope: str, *, ours: str = "") -> Box:
     """As printed, as derived, the verdict and the evidence. `ours` labels the equation that the claim answers to."""
     blocks = list(_holding(verdict, model, ours) if verdict.verdict == "holds" else _failing(verdict, model, ours))
+    if verdict.claim.other:
+        blocks.append(Paragraph(text("The other model is that of ", code(verdict.claim.other), "."), small=True))
     if verdict.claim.note.strip():
         blocks.append(Paragraph(text(emphasis("Note."), " ", note(verdict.claim.note.strip(), model)), small=True))
     tag = text(MARKS[verdict.verdict], " ", strong(verdict.verdict.capitalize()), _origin(verdict, scope))
@@ -193,6 +196,10 @@ def subject(relation: Basic) -> Question | None:
 def _result(verdict: Verdict) -> str:
     if verdict.printed_figure:
         return RESULTS["figure"]
+    if verdict.key == "pde" and verdict.printed and not verdict.claim.other:
+        kinds = {question.kind for question in questions_in(verdict.printed[0], nested=True)}
+        if kinds == {"diff", "pgf"}:  # the PDE, however its terms are shared between the sides
+            return RESULTS["diff pgf"]
     # A comparison with another model says nothing of whether this model's own result stands.
     question = subject(verdict.printed[0]) if verdict.printed and not verdict.claim.other else None
     if question is None or any(value == 0 for _, value in question.at):

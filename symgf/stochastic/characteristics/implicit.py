@@ -1,4 +1,4 @@
-"""Litters of two or more together with deaths. The curves are then known only implicitly, but their limit is known.
+"""Litters of two or more, with deaths or of mixed sizes. The curves are then known only implicitly, but their limit is known.
 
 As t → ∞ the foot tends to the least root of a(z) in [0, 1], which is the chance that a family dies out: Harris, The
 Theory of Branching Processes (1963), chapter V.
@@ -19,12 +19,12 @@ from symgf.stochastic.forms import derivative, sides
 
 
 class Implicit(Method):
-    """a(z) = (z - 1) q(z), where q has degree two or more, rises with z, and is negative at 0."""
+    """a(z) = (z - 1) q(z), where q has degree two or more, rises with z, and is not positive at 0."""
 
     def matches(self) -> bool:
         if len(self.problem.drift) != 1 or not self.problem.autonomous or not (terms := self.quotient):
             return False
-        return 0 in terms and all(self.problem.sign(c) == (1 if k else -1) for k, c in terms.items())
+        return max(terms) > 1 and all(self.problem.sign(c) == (1 if k else -1) for k, c in terms.items())
 
     @cached_property
     def quotient(self) -> dict[int, Expr]:
@@ -39,6 +39,9 @@ class Implicit(Method):
         ((z, a),) = problem.drift.items()
         gains, losses = sides(derivative(a, z).xreplace({z: S.One}))
         fading = prose("each family dies out")
+        if 0 not in self.quotient:
+            curves = Curves({z: S.Zero}) if problem.growth == 0 else None
+            return [Regime(S.true, curves, prose("nobody leaves, so every family grows without bound"))]
         if problem.growth == 0:
             regimes = [Regime(Le(gains, losses), Curves({z: S.One}), fading)]
             if problem.domain.decide(problem.namer.spell(regimes[0].condition)):

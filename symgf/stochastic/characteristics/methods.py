@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 
+from symgf.stochastic.characteristics.bursts import Bursts
 from symgf.stochastic.characteristics.constant import Constant
 from symgf.stochastic.characteristics.conversions import Conversions
 from symgf.stochastic.characteristics.implicit import Implicit
@@ -16,6 +17,7 @@ METHODS: tuple[Callable[[Problem], Method], ...] = (
     Conversions,
     lambda problem: Phases(problem, choose),
     Kendall,
+    Bursts,
     Triangular,
     Implicit,
 )

@@ -7,17 +7,17 @@ gives the amplitude a power of f(Z)/f(z), and the rest gives an exponential.
 from abc import abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
-from math import factorial
 from typing import NamedTuple
 
 from sympy import Add, Basic, Expr, Heaviside, Integral, Mul, Piecewise, S, Symbol, exp, log
 
-from symgf.algebra.rational import cancel, coefficients, factor, is_identically_zero
+from symgf.algebra.rational import coefficients, factor, is_identically_zero
 from symgf.algebra.zero import certify
 from symgf.model.parts import TIME
 from symgf.model.prose import Prose, prose
 from symgf.model.question import equals
 from symgf.model.steps import Step
+from symgf.stochastic.characteristics.fractions import Fractions, partial_fractions
 from symgf.stochastic.characteristics.problem import Curves, Method, Powers, Regime
 from symgf.stochastic.characteristics.quadrature import accumulate
 from symgf.stochastic.forms import derivative, is_negative_looking, multiply, neat, shortest
@@ -43,14 +43,6 @@ class Fate(NamedTuple):
     limit: Expr
     reason: Prose
     also: Expr | None = None
-
-
-class Fractions(NamedTuple):
-    """c/a in partial fractions, and its integral Σ exponent × log(base) + rational."""
-
-    expansion: Expr
-    logarithms: Powers
-    rational: Expr
 
 
 class Separable(Method):
@@ -219,35 +211,6 @@ def laurent(expr: Expr, z: Symbol) -> dict[int, Expr]:
         if part.is_Pow and part.base == z and part.exp.is_Integer and part.exp < 0
     )
     return {k - pole: c for (k,), c in (coefficients(expr * z**pole, (z,)) or {}).items()}
-
-
-def partial_fractions(quotient: Expr, z: Symbol, preferred: tuple[Expr, ...] = ()) -> Fractions | None:
-    """Expand a factored rational function. A denominator that is a multiple of a `preferred` one is written as that."""
-    terms, logarithms, rational = [], [], []
-    for part in Mul.make_args(quotient):
-        base, power = part.as_base_exp()
-        if not (base.has(z) and power.is_Integer and power < 0):
-            continue
-        if (slope := derivative(base, z)).has(z):
-            return None
-        base = next((f for f in preferred if not cancel(f / base).has(z)), base)
-        slope = derivative(base, z)
-        root, order = factor(-base.xreplace({z: S.Zero}) / slope), -int(power)
-        regular = cancel(quotient * base**order)
-        for j in range(order):
-            top, k = factor(regular.xreplace({z: root}) / (slope**j * factorial(j))), order - j
-            terms.append(top / base**k)
-            if k > 1:
-                rational.append(top / (slope * (1 - k) * base ** (k - 1)))
-            elif top != 0:
-                logarithms.append((base, factor(top / slope)))
-            regular = derivative(regular, z)
-    polynomial = coefficients(quotient - Add(*terms), (z,))
-    if polynomial is None:
-        return None
-    terms += [c * z**k for (k,), c in polynomial.items()]
-    rational.append(neat(Add(*(c * z ** (k + 1) / (k + 1) for (k,), c in polynomial.items()))))
-    return Fractions(Add(*terms), tuple(logarithms), Add(*rational))
 
 
 def _ratio(top: Expr, bottom: Expr) -> Expr:

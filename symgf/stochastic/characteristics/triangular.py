@@ -97,6 +97,8 @@ class Triangular(Method):
         return Curves(marks, (), exponent, tuple(steps), certificate=certificate)
 
     def _solve_block(self, block: list[Symbol], slopes: list[Expr]) -> tuple[str, list[Expr]]:
+        from symgf.algebra.linear.varying import exponentiate
+
         begins = {z: self._begin(z) for z in block}
         if all(is_identically_zero(slope.xreplace(begins)) for slope in slopes):
             return "does not move", list(begins.values())
@@ -108,8 +110,8 @@ class Triangular(Method):
         if (change := linearise(slope, z)) is None:
             raise self._refuse(block)
         growth = integral(self.problem, change.slope, TIME)
-        gathered = integral(self.problem, change.push * exp(-growth), TIME)
-        foot = change.back(begins[z], exp(growth), exp(growth) * gathered)
+        gathered = integral(self.problem, change.push * exponentiate(-growth), TIME)
+        foot = change.back(begins[z], exponentiate(growth), exponentiate(growth) * gathered)
         return f"obeys a {change.kind} equation, which an integrating factor solves", [foot]
 
     def _rows(self, block: list[Symbol], slopes: list[Expr]) -> tuple[list[list[Expr]], list[Expr]]:
@@ -171,6 +173,11 @@ class Triangular(Method):
         if len(block) > 1:
             if (rest := equilibrium(*self._rows(block, slopes))) is not None:
                 return [(S.true, list(rest))]
-        elif (method := self._scalar(block[0], problem.namer.spell(slopes[0]))) and (fates := method.fates()):
+            states = listed([problem.labels[z] for z in block])
+            raise NoAnswer(
+                f"nobody leaves {states} for good, so the limit depends on the whole course of their characteristics, "
+                "which do not integrate"
+            )
+        if (method := self._scalar(block[0], problem.namer.spell(slopes[0]))) and (fates := method.fates()):
             return [(fate.condition, [shortest(fate.limit)]) for fate in fates]
         raise self._refuse(block)
