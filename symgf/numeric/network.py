@@ -158,8 +158,10 @@ def put(values: Values, expr: Basic, *, keep: Iterable[Symbol] = ()) -> Any:
     names = expr.free_symbols - set(keep)
     if missing := sorted(name.name for name in names if name not in values or S(values[name]).free_symbols):
         raise NoAnswer(f"a numerical answer needs a value for {', '.join(missing)}; give it in [values] or with --set")
-    numbers = {name: S(values[name]) for name in names}
-    return expr.xreplace({name: Rational(str(x)) if x.is_Float else x for name, x in numbers.items()})
+    numbers = {name: Rational(str(x)) if (x := S(values[name])).is_Float else x for name in names}
+    if expr.is_Relational and names != expr.free_symbols:  # sympy would spend milliseconds trying to decide it
+        return expr.func(*(side.xreplace(numbers) for side in expr.args), evaluate=False)
+    return expr.xreplace(numbers)
 
 
 def time_in(values: Values) -> float:
