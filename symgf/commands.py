@@ -42,30 +42,35 @@ def _say(message: str) -> None:
 
 def _load(place: str | Path, options: Namespace) -> Model:
     model = load(place, infected=options.infected)
-    for warning in model.warnings:
-        _say(f"warning: {warning}")
     for setting in options.set:
-        name, text = _setting("--set", setting, "beta=0.3", model)
+        name, text = _pair("--set", setting, "beta=0.3")
         try:
-            model = model.with_values({name.name: text})
+            model = model.with_values({name: text})
         except InputError as problem:
             raise InputError(f"--set {setting}: {problem.cause}") from None
-        if name in model.states:
+        if Symbol(name) in model.states:
             _say(f"warning: --set {name} gives the state a value in formulas; its start is still that of [initial].")
+    for warning in model.warnings:
+        _say(f"warning: {warning}")
     return model
 
 
-def _setting(flag: str, text: str, example: str, model: Model) -> tuple[Symbol, str]:
+def _pair(flag: str, text: str, example: str) -> tuple[str, str]:
     name, sign, rest = text.partition("=")
     if not (sign and name.strip() and rest.strip()):
         raise InputError(f"{flag} {text}: write a name, = and the value, as in {flag} {example}.")
+    return name.strip(), rest
+
+
+def _swept(text: str, model: Model) -> tuple[Symbol, str]:
+    name, rest = _pair("--over", text, "t=0:50:1")
     try:
         symbol = model.parse(name, expand=False)
     except InputError as problem:
-        raise InputError(f"{flag} {text}: {problem.cause}") from None
+        raise InputError(f"--over {text}: {problem.cause}") from None
     if type(symbol) is not Symbol or symbol in model.definitions:
         kind = "an abbreviation from [define]" if symbol in model.definitions else "no parameter"
-        raise InputError(f"{flag} {text}: {name.strip()} is {kind}, so it takes no value. Name a parameter, or t.")
+        raise InputError(f"--over {text}: {name} is {kind}, so it takes no value. Name a parameter, or t.")
     return symbol, rest
 
 
@@ -125,7 +130,7 @@ def _table(results: list[Result], model: Model, options: Namespace) -> int:
 
     if options.json:
         raise InputError("--over prints CSV, so it cannot be used with --json. Leave one of them out.")
-    name, text = _setting("--over", options.over, "t=0:50:1", model)
+    name, text = _swept(options.over, model)
     ends = [_number("--over", part, model) for part in text.split(":")]
     start, end, step = [*ends, 1][:3] if len(ends) in (2, 3) else (0, 0, 0)
     if not step or not all(x.is_finite for x in ends) or (end - start) / step < 0:

@@ -66,7 +66,7 @@ def test_over_includes_its_end(run):
         (["eval", "m.toml", "mean(E)", "--set", "alpha"], "write a name"),
         (["eval", "m.toml", "mean(E)", "--set", "alpah=1"], "alpha"),
         (["eval", "m.toml", "mean(E)", "--set", "alpha=0,5"], "comma"),
-        (["eval", "m.toml", "mean(E)", "--set", "2*mu=1"], "no parameter"),
+        (["eval", "m.toml", "mean(E)", "--set", "2*mu=1"], "not a name"),
         (["eval", "m.toml", "mean(E)", "--set", "nu=1"], "abbreviation"),
         (["eval", "m.toml", "mean(E)", "--over", "t=5:0:1"], "towards the end"),
         (["eval", "m.toml", "mean(E)", "--over", "t=0:1:0,5"], "comma"),
@@ -102,7 +102,7 @@ def test_audit_status_follows_the_verdicts(run, tmp_path):
 
 def test_derive_shows_each_stage(run):
     out = run("derive", "m.toml")[1]
-    stages = [out.index(words) for words in ("master equation", "∂G/∂t", "auxiliary", "Var[E]", "Poisson")]
+    stages = [out.index(words) for words in ("master equation", "∂G/∂t", "auxiliary", "Poisson", "Var[E]")]
     assert stages == sorted(stages)
 
 
