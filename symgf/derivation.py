@@ -31,11 +31,11 @@ class Derivation:
     `d.var("X", lambda_="mu")`. Use `ask` to choose a method.
     """
 
-    def __init__(self, model: Model, *, time_limit: float = 10, given: Mapping[Basic, Basic] | None = None) -> None:
+    def __init__(self, model: Model, *, time_limit: float = 10) -> None:
         if not isinstance(model, Model):
             raise InputError(f"a derivation needs a Model, not {type(model).__name__}. Use symgf.load or symgf.Model.")
         self._model, self._options = model, Options(time_limit=time_limit)
-        self._forms = ClosedForms(model, time_limit, given)
+        self._forms = ClosedForms(model, time_limit)
         self._results: dict[Any, Result] = {}
 
     @property

@@ -66,7 +66,7 @@ class Numbers:
                 raise NoAnswer(str(prose("the formula needs {}", listed(unmet))))
             return self._exactly(expr, solution, values, digits)
         except NoAnswer as why:
-            if self.options.method == "exact" or self.forms.given or not questions_in(expr):
+            if self.options.method == "exact" or not questions_in(expr):
                 raise
             try:
                 found = self._numerically(expr, values, digits)
@@ -83,7 +83,7 @@ class Numbers:
     def provisos(self, expr: Basic) -> tuple[Basic, ...]:
         """What the disease-free state, and so each threshold formula in an expression, rests on."""
         questions = questions_in(expr, nested=True)
-        wanted = not self.forms.given and any(q.kind in AT_THRESHOLD and not q.at for q in questions)
+        wanted = any(q.kind in AT_THRESHOLD and not q.at for q in questions)
         return tuple(find("deterministic.answers.provisos")(self.model)) if wanted else ()
 
     def _unmet(self, expr: Basic, values: Values) -> tuple[Basic, ...]:
@@ -91,13 +91,13 @@ class Numbers:
 
     def _exactly(self, expr: Basic, solution: Solution, values: Values, digits: int) -> Estimate:
         special = None
-        if not self.forms.given and (broken := self._broken(expr, values)):
+        if broken := self._broken(expr, values):
             if broken not in self._relaxed:
                 kept = tuple(relation for relation in self.model.assumptions if relation not in broken)
                 self._relaxed[broken] = ClosedForms(self.model.replace(assumptions=kept), self.forms.time_limit)
             special = Numbers(self._relaxed[broken], self.options).of(expr, values, digits)
             note = prose("These values break {}, so the value does not come from the formula.", listed(broken))
-        elif not self.forms.given and depends_on_structure(expr) and (off := self._switched_off(values)):
+        elif depends_on_structure(expr) and (off := self._switched_off(values)):
             special = self._without(expr, off, values, digits)
             note = prose("A rate is zero at these values, so the value is that of the model without it.")
         try:

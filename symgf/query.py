@@ -29,10 +29,10 @@ _SOLVED_AFRESH = (STOCHASTIC | {"trajectory"}) - {"quasi_stationary"}
 
 
 class ClosedForms:
-    """The closed forms of one model, each found once. `given` answers stand in for the model's own."""
+    """The closed forms of one model, each found once."""
 
-    def __init__(self, model: Model, time_limit: float, given: Mapping[Basic, Basic] | None = None) -> None:
-        self.model, self.time_limit, self.given = model, time_limit, given or {}
+    def __init__(self, model: Model, time_limit: float) -> None:
+        self.model, self.time_limit = model, time_limit
         self._found: dict[Basic, Solution | NoAnswer] = {}
         self._special: dict[frozenset[tuple[Symbol, Expr]], ClosedForms] = {}
 
@@ -58,7 +58,7 @@ class ClosedForms:
     def special_case(self, expr: Basic, values: Mapping[Symbol, Expr]) -> tuple[dict[Symbol, Expr], Solution] | None:
         """Where the general formula is 0/0 at the values: what holds there, such as λ = μ, and that case's formula."""
         questions = questions_in(expr, nested=True)
-        if self.given or not questions or any(q.kind not in _SOLVED_AFRESH for q in questions):
+        if not questions or any(q.kind not in _SOLVED_AFRESH for q in questions):
             return None
         named = {name for question in questions for name, _ in question.at}
         if not (case := coincidence(self.solve(expr).expr, values, set(self.model.parameters) - named)):
@@ -97,11 +97,9 @@ class ClosedForms:
         return self._conclude(expr, formula, parts.values(), prose("Combine these results."))
 
     def _question(self, question: Question) -> Solution:
-        if question in self.given:
-            return Solution(self.given[question])
         if question.kind in ("along", "other"):
             raise InputError(f"{question.kind}(…) has a meaning only inside a claim. Use `symgf audit`.")
-        if question.kind == "sd" and question.bare not in self.given:
+        if question.kind == "sd":
             variance = self.solve(Question("var", question.about, question.at))
             return self._conclude(question, sp.sqrt(variance.expr), [variance], prose("Take the square root."))
         if question.kind == "limit" and isinstance(inner := question.about[0], Question) and not inner.at:
@@ -151,7 +149,7 @@ class ClosedForms:
         kind, model = question.kind, self.model
         pairs = {name: self.solve(value).expr if questions_in(value) else value for name, value in question.at}
         plain = partial(self._substituted, question, question.bare, pairs)
-        if kind in WRAPPERS or kind == "ode" or question.bare in self.given:
+        if kind in WRAPPERS or kind == "ode":
             return plain()
 
         def without(done: Container[Symbol]) -> dict[Symbol, Expr]:

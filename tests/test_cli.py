@@ -119,3 +119,17 @@ def test_catalogue_names_are_unique(run):
 def test_a_command_imports_only_what_it_needs(words, heavy):
     script = f"import sys; from symgf.cli import main; main({words}); sys.exit(any(m in sys.modules for m in {heavy}))"
     assert subprocess.run([sys.executable, "-c", script], capture_output=True).returncode == 0
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")
+def test_ctrl_c_stops_a_long_question(tmp_path):
+    path = tmp_path / "m.toml"
+    path.write_text(MODEL)
+    words = ["eval", str(path), "mean(E)", "--method", "simulation", "--runs", "5000000", "--set", "t=20"]
+    script = (
+        "import os, signal, sys, threading; from symgf.cli import main; from symgf import commands\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        f"threading.Timer(0.5, os.kill, (os.getpid(), signal.SIGINT)).start(); sys.exit(main({words}))"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.returncode, done.stdout, done.stderr) == (130, "", "symgf: stopped\n")

@@ -1,0 +1,115 @@
+"""What docs/reference.md promises to later releases. A name may be added here, but never removed or renamed."""
+
+import argparse
+import inspect
+from dataclasses import fields
+
+import pytest
+
+import symgf
+from symgf import cli
+from symgf.model.parts import Claim
+from symgf.model.question import QUESTIONS
+from symgf.model.reading.assembly import PLAIN_KEYS, TABLE_KEYS
+from symgf.solvers import METHODS
+
+DOCUMENT = "title date paper engine templates jobs"
+SIGNATURES = {
+    "load": "source infected",
+    "derive": "model * time_limit",
+    "audit": "model",
+    "report": f"models output * {DOCUMENT} fragment progress cache",
+    "handout": f"models output * {DOCUMENT} kind course variants seed progress",
+    "plot": "model picture output * state times seed",
+    "export": "model question * to output",
+    "Model": "transitions * odes define initial values assume infected new_infections dfe functions age meaning "
+    "claims show deterministic_only title source about",
+    "Derivation.ask": "self question method * order runs seed",
+}
+ASKED = (
+    "pgf mean var sd cov prob quasi_stationary extinction_time outbreak ode trajectory dfe endemic equilibria "
+    "new_infections transfers ngm jacobian R0 growth_rate doubling_time final_size critical bifurcation density "
+    "age_profile elasticity diff"
+)
+MEMBERS = {
+    "Model": "states parameters infected transitions initial values title name warnings with_values with_infected",
+    "Derivation": f"{ASKED} ask master_equation pde model",
+    "Result": "query expr latex formula names value error method certificate conditions reason no_closed_form steps "
+    "to_json __call__",
+    "Step": "text equations",
+    "Audit": "holds counts roots unchecked to_json",
+    "Verdict": "ref verdict evidence counterexample correction repair inherited heirs to_json",
+    "InputError": "cause file line",
+    "Transition": "name rate change",
+}
+FLAGS = {
+    "derive": "set infected",
+    "eval": "set infected over method order runs seed time-limit digits json",
+    "audit": "set infected json",
+    "report": f"set infected output {DOCUMENT} fragment",
+    "handout": f"set infected output {DOCUMENT} kind course variants seed",
+    "plot": "set infected output state times seed",
+    "export": "set infected output to",
+    "list": "json",
+}
+
+
+def words(text):
+    return set(text.split())
+
+
+@pytest.fixture(scope="module")
+def examples():
+    model = symgf.Model("-> X; alpha", initial={"X": 0}, claims=[{"ref": "1", "says": "mean(X) = 2*alpha*t"}])
+    derivation, audit = symgf.derive(model), symgf.audit(model)
+    result = derivation.mean("X")
+    found = [model, derivation, result, result.steps[0], audit, audit[0], symgf.InputError(""), model.transitions[0]]
+    return {type(example).__name__: example for example in found}
+
+
+def test_the_exported_names():
+    classes = "Model Derivation Result Step Audit Verdict SymgfError InputError NoAnswer"
+    assert set(symgf.__all__) == words(f"{classes} load derive audit report handout plot export")
+    assert all(callable(getattr(symgf, name)) for name in symgf.__all__)
+
+
+@pytest.mark.parametrize("name", SIGNATURES)
+def test_arguments(name):
+    function = symgf
+    for part in name.split("."):
+        function = getattr(function, part)
+    found = inspect.signature(function).parameters.values()
+    positional, _, keywords = SIGNATURES[name].partition("*")
+    assert [p.name for p in found if p.kind is not p.KEYWORD_ONLY] == positional.split()
+    assert {p.name for p in found if p.kind is p.KEYWORD_ONLY} == words(keywords)
+
+
+@pytest.mark.parametrize("name", MEMBERS)
+def test_members(name, examples):
+    assert words(MEMBERS[name]) <= set(dir(examples[name]))
+
+
+def test_commands_and_flags():
+    (commands,) = (action for action in cli._parser()._actions if isinstance(action, argparse._SubParsersAction))
+    found = {name: {flag[2:] for flag in sub._option_string_actions} - {""} for name, sub in commands.choices.items()}
+    assert found == {name: words(f"{flags} help") for name, flags in FLAGS.items()}
+
+
+def test_questions_and_methods():
+    assert set(QUESTIONS) == words(f"{ASKED} limit sum integral along other")
+    closures = "normal lognormal poisson gamma zero-cumulant derivative-matching"
+    assert set(METHODS) == words(f"exact numeric lna simulation {closures}")
+
+
+def test_json_keys(examples):
+    assert set(examples["Result"].to_json()) == words("query expression latex value method conditions certificate")
+    verdict = examples["Verdict"].to_json()
+    assert set(verdict) == words("ref verdict evidence counterexample correction repair inherited")
+    assert set(verdict["counterexample"]) == words("at left right")
+
+
+def test_the_keys_of_a_model_file():
+    plain = "title source about order transitions assume infected new_infections functions show deterministic_only"
+    assert {*PLAIN_KEYS, *TABLE_KEYS} == words(f"{plain} odes define initial values dfe meaning age report claim")
+    claim = "ref says readings follows symbols assume define note unchecked other cell"
+    assert {field.name for field in fields(Claim)} - {"line"} == words(claim)
