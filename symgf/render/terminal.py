@@ -107,8 +107,10 @@ def derivation_text(model: Model) -> str:
         for step in section.steps:
             equations = (_displayed(equation, model) for equation in step.equations)
             blocks.append("\n".join([_paragraph(step.text, model), *equations]).strip("\n"))
-        notes = dict.fromkeys(note for result in section.results for note in _notes(result) if note not in stated)
+        notes = [*dict.fromkeys(note for result in section.results for note in _notes(result) if note not in stated)]
         stated.update(notes)
+        working = " ".join(str(step.text) for step in section.steps)
+        notes = [note for note in notes if str(note) not in working]
         blocks += ["\n".join(_paragraph(note, model, "  ") for note in notes)] if notes else []
     return "\n\n".join(blocks)
 
