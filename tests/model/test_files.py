@@ -74,6 +74,10 @@ def test_any_encoding_and_line_end_gives_the_same_model(tmp_path, encoding, endi
         ("-> X_1; beta", "∅ ⟶ X₁ ;\tβ;  # arrivals: two; or more"),
         ("-> X_1; beta", r"0 --> X_{1}; \beta"),
         ("mu*X_1^2", r"\mu X_1**2"),
+        ("mu*X_1^2", r"\frac{\mu\,X_1^{3}}{\sqrt{4}} \left(\frac{2}{X_{1}}\right)"),
+        ("mu*X_1^2", r"\mu \frac{X_1}{\frac{\nu}{\nu X_\text{1}}}"),
+        ("-> X_1; beta", r"\varnothing \to X_1; \beta"),
+        ("mu*X_1^2", "(2*mu  # all of it\n  - mu)*\n  X_1^2"),
         ("X_1 -> ; mu*X_1^2", "\n# deaths\nX₁ → 0; μX₁²"),
         ('"""\n-> X_1; beta\nX_1 -> ; mu*X_1^2\n"""', "[\n'-> X_1; beta',  # one\n\"X_1 -> ; mu*X_1^2\",\n]"),
         ('"""\n-> X_1; beta\nX_1 -> ; mu*X_1^2\n"""', '"<-> X_1; beta, mu*X_1^2"'),
@@ -82,6 +86,18 @@ def test_any_encoding_and_line_end_gives_the_same_model(tmp_path, encoding, endi
 def test_a_file_as_people_type_it_gives_the_clean_model(tmp_path, clean, typed):
     assert clean in CLEAN
     assert load(saved(tmp_path, CLEAN.replace(clean, typed), "typed.toml")) == load(saved(tmp_path, CLEAN))
+
+
+@pytest.mark.parametrize(
+    ("transitions", "warning"),
+    [
+        ("X -> ; mu*X*\N{GREEK CAPITAL LETTER CHI}", "looks like 'X'"),
+        ("X -> ; mu*X*\N{CYRILLIC CAPITAL LETTER HA}", "looks like 'X'"),
+        ("φ -> X; a", "for an empty side write nothing"),
+    ],
+)
+def test_a_sign_that_is_not_what_it_seems_is_pointed_out(transitions, warning):
+    assert warning in " ".join(Model(transitions).warnings)
 
 
 def test_a_folder_is_read_by_order_and_then_by_name(tmp_path):

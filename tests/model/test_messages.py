@@ -28,6 +28,9 @@ RATES = {
     "X^2t": "write 'X^(2*t)' or 'X^2*t'",
     "a^b(1 - p)": "write 'a^(b*(1 - p))' or 'a^b*(1 - p)'",
     "e^-mu t": "write 'e^(-mu*t)' or 'e^-mu*t'",
+    "0·5": "write '0.5' or '0*5'",
+    "pow(X, 2)": "write a^b",
+    "\\sqrt[3]{X}": "write this part plainly",
     "1 000": "write '1000' or '1*000'",
     "beta(N)": "write 'beta*N' for a product or, for a function, define it",
     "sqr(N)": "did you mean 'sqrt'?",
@@ -99,6 +102,7 @@ RATES = {
 }
 LINES = {
     "X -> ": "'X ->' has no rate",
+    "X -> X - 1; mu": "is a count, not a side",
     "X ; mu": "has no arrow",
     "X -> Y -> E; mu": "more than one arrow",
     "X -> Y; a; Y -> X; b": "more than one arrow",
@@ -179,6 +183,8 @@ KEYS = {
     "[parameters]": "did you mean 'values'?",
     "[values]\nmu = nan": "'nan' is not a number",
     "[values]\nmu = 0,5": "0,5 has a decimal comma",
+    "[values]\nmu = 2 // a day": "a comment, which starts with #",
+    "[values]\nmu = 2 000": "write 2000",
     "[values]\nmu = 1/14": 'it needs quotes: mu = "1/14"',
     "[values]\nmu = 1\nmu = 2": "'mu' is given twice",
     "[values]\nmu =": "'mu' has no value",

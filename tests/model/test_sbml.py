@@ -174,6 +174,11 @@ FEATURES = {
         "parameters": {"on": 1},
         "events": [("time > 1 && on == 0", {"k": "5"}), ("time > 2 && on == 1", {"k": "3*k"})],
     },
+    "a time that a switch chooses": {
+        "parameters": {"on": 0},
+        "events": [("time > piecewise(1, on == 1, 2)", {"k": "1"})],
+    },
+    "a compartment without a size": {"edit": lambda model: model.getCompartment(0).unsetSize()},
     "priorities": {"events": [("time >= 1", {"k": "1"}, "1"), ("time >= 1", {"k": "2"}, "2")]},
 }
 
@@ -208,6 +213,12 @@ def test_a_reversible_law_is_split_or_serves_deterministic_questions_only(tmp_pa
     model = read(tmp_path, sbml([f"X <-> Y; {law}"]))
     assert ("does not split into two rates" in model.deterministic_only) == (rates is None)
     assert rates is None or [str(each.rate) for each in model.transitions] == rates
+
+
+@pytest.mark.parametrize("arrow", ["->", "<->"])
+def test_a_law_that_is_never_positive_is_a_transition_the_other_way(tmp_path, arrow):
+    (transition,) = read(tmp_path, sbml([f"X {arrow} Y; -k*Y"])).transitions
+    assert (transition.change, str(transition.rate)) == ({sp.Symbol("X"): 1, sp.Symbol("Y"): -1}, "Y*k")
 
 
 def test_a_constant_species_can_be_asked_about_and_set(tmp_path):

@@ -24,6 +24,8 @@ from symgf.model.wording import nearest, quote, suggest
 if TYPE_CHECKING:
     from symgf.model.notation.builder import Builder
 
+_OTHER_LANGUAGES = dict.fromkeys(("pow", "power"), "a^b") | {"ifelse": "piecewise(value, condition, otherwise)"}
+
 
 def name_of(thing: object) -> str:
     """The name in our notation of a key, or of a sympy symbol or function."""
@@ -195,6 +197,8 @@ def _is_shift(node: Node) -> bool:
 def _refusal(builder: "Builder", name: str, node: Node) -> InputError:
     scope, inside = builder.scope, ", ".join(map(str, node.parts))
     functions = [*BUILT_IN, *SPECIAL, *scope.functions, *(QUESTIONS if builder.questions else ())]
+    if cure := _OTHER_LANGUAGES.get(name.lower()):
+        return InputError(f"{quote(name)} is not a function; write {cure}")
     if len(node.parts) > 1 and (comma := decimal_comma(inside.replace(", ", ","))):
         return InputError(comma)
     if not scope.is_open and not scope.has(name):

@@ -30,21 +30,25 @@ _LOWERED = re.compile("[₀-₉₊₋ₐ-ₓₕ-ₜᵢ-ᵪⱼ]+")
 _FRACTION = re.compile(r"(?<![0-9])([0-9]*)([¼-¾⅐-⅞])")
 _TEX = {name: letter for letter, name in GREEK.items()} | {"cdot": "*", "times": "*", "to": "->", "rightarrow": "->"}
 _TEX |= {"varepsilon": "ε", "varphi": "φ", "left": "", "right": "", "infty": "∞", "emptyset": "∅", "exp": " exp"}
-_TEX |= {"le": "<=", "leq": "<=", "ge": ">=", "geq": ">="}
+_TEX |= {"le": "<=", "leq": "<=", "ge": ">=", "geq": ">=", "varnothing": "∅", "longrightarrow": "->", "sqrt": "√"}
+_TEX |= {"rightleftharpoons": "<->", "leftrightarrow": "<->", "vartheta": "θ", "ln": " ln", "log": " log"}
+_TEX |= {"sin": " sin", "cos": " cos"}
+_BRACED = r"\{((?:[^{}]|\{[^{}]*+\})*+)\}"
+_TEX_FRACTION = re.compile(rf"\\[dt]?frac *{_BRACED} *{_BRACED}")
 _GREEK_LETTER = re.compile(f"[{''.join(GREEK)}]")
 
 
 def plain(text: str) -> str:
     """`βS₁I²` becomes `beta S_1 I^(2)`: a Greek letter, or a name with a subscript sign, is a whole name."""
     if "\\" in text:
-        text = re.sub(r"\\([A-Za-z]+)", lambda found: _TEX.get(found[1], found[0]), text)
+        text = _from_tex(text)
     if not text.isascii():
         text = text.translate(_SIGNS)
         text = _RAISED.sub(_exponent, text)
         text = _LOWERED.sub(lambda found: "_{" + _compatible(found[0]) + "}", text)
         text = _FRACTION.sub(_fraction, text)
         text = _compatible(text)
-        text = re.sub(r"√\s*(?=[(\[{])", " sqrt", text)
+        text = re.sub(r"√\s*(?=[(\[])", " sqrt", re.sub(rf"√\s*{_BRACED}", r"√(\1)", text))
         text = re.sub(r"√\s*(\d+(?:\.\d+)?|[^\W\d](?:_\w+)?)(?![\w(])", r" sqrt(\1)", text)
         text = _GREEK_LETTER.sub(_greek_name, text)
     if "lambda_" in text:
@@ -52,6 +56,15 @@ def plain(text: str) -> str:
     if "_{" in text:
         text = re.sub(r"_\{([^{}]*)\}", _subscript, text)
     return " ".join(text.split())
+
+
+def _from_tex(text: str) -> str:
+    text = re.sub(r"(_?)\\(?:mathrm|text)\{(\w+)\}", lambda word: f"{word[1] or ' '}{word[2]} ", text)
+    text = re.sub(r"\\[,;: ]", " ", text)
+    for _ in range(3):  # fractions inside fractions; the braces keep a name before one from being read as a call
+        text = _TEX_FRACTION.sub(r" {(\1)/(\2)}", text)
+    # The degree in \sqrt[3]{x} would be taken for the argument.
+    return re.sub(r"\\(?!sqrt\s*\[)([A-Za-z]+)", lambda found: _TEX.get(found[1], found[0]), text)
 
 
 def _compatible(text: str) -> str:

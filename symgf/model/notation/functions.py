@@ -42,7 +42,7 @@ BUILT_IN: Mapping[str, BuiltIn] = {
     **dict.fromkeys(("min", "Min"), BuiltIn(sympy.Min, 1, None)),
     **dict.fromkeys(("max", "Max"), BuiltIn(sympy.Max, 1, None)),
     **dict.fromkeys(("ceil", "ceiling"), BuiltIn(sympy.ceiling)),
-    **dict.fromkeys(("step", "Heaviside"), BuiltIn(_step)),
+    **dict.fromkeys(("step", "Heaviside", "heaviside"), BuiltIn(_step)),
     "log": BuiltIn(sympy.log, 1, 2),
     "ln": BuiltIn(sympy.log),
     "log10": BuiltIn(lambda x: sympy.log(x, 10)),

@@ -15,7 +15,7 @@ _CHARACTERS = {
     "&": "write 'and' between conditions",
     "'": "a name cannot hold a prime or a quote; write beta_1 or beta_prime",
     "′": "a name cannot hold a prime; write beta_1 or beta_prime",
-    "\\": "the notation is not TeX; write a/b for \\frac{a}{b}",
+    "\\": "of TeX, only Greek letters, signs, fractions and square roots are read; write this part plainly",
     "$": "leave out the dollar signs",
     "√": "put brackets round what is under the root, as in sqrt(x)",
     ".": "a point belongs inside a number; write * to multiply",
@@ -35,6 +35,10 @@ def check_spelling(clean: str, typed: str) -> None:
     if found := re.search(r"((?<!\w)\w+|[)\]])\^(-?[0-9]++(?:\.[0-9]++)?+)(?![eE][+-]?[0-9])([^\W\d]\w*)", clean):
         base, power, name = found.groups()
         raise two_readings(found[0], f"{base}^({power}*{name})", f"{base}^{power}*{name}")
+    if found := re.search(
+        r"(?<![\w.^])([0-9]+)[·⋅∙]([0-9]++)(?![.^⁰¹²³⁴-⁹⁺⁻]|\*\*)", typed
+    ):  # as The Lancet prints 0.5
+        raise two_readings(found[0], f"{found[1]}.{found[2]}", f"{found[1]}*{found[2]}")
     if "!!" in clean:
         raise InputError(f"cannot read {quote(typed)}: there is no double factorial; write (n!)! or a product")
 

@@ -63,7 +63,7 @@ def _marked(content: bytes) -> str | None:
 def _legacy(content: bytes, line: int) -> str:
     # Pieces of UTF-8, or whole words of accented letters, which are what other code pages look like in this one.
     mixed = re.search(
-        rb"[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\xbf]{2}|[\xc0-\xd6\xd8-\xff]{4}|[\x80-\xff]{6}", content
+        rb"[\xc2\xc3\xce\xcf][\x80-\xbf]|\xe2[\x80-\xbf]{2}|[\xc0-\xd6\xd8-\xff]{4}|[\x80-\x9f\xa1-\xff]{6}", content
     )
     try:
         if not mixed:

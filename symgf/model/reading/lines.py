@@ -20,6 +20,7 @@ from symgf.model.wording import quote
 
 Side = tuple[tuple[Symbol, Expr], ...]
 _ARROW = re.compile(r"<[-=]+>|[-=]+>|<[-=]+")
+_OPERATIONS = "+-−*×·/"
 _FORM = "a transition is written 'left -> right; rate'"
 
 
@@ -43,9 +44,7 @@ def read_lines(sheet: Sheet) -> list[Line]:
         if len(lines) + given.count(">") > 2 * limits.TRANSITIONS:  # a quick count of the arrows, before any parsing
             raise limits.past(limits.TRANSITIONS, "transitions").at(line=number)
         start = number
-        for offset, typed in enumerate(re.split(r"\r\n|[\n\r\x0b\x0c\x85\u2028\u2029]", given)):
-            if not (text := typed.partition("#")[0].strip()):
-                continue
+        for offset, typed, text in _statements(given):
             if found := sheet.line_of(typed.strip(), start):
                 start = found + 1
             # Text given in Python has no file, so its own lines are counted.
@@ -53,6 +52,23 @@ def read_lines(sheet: Sheet) -> list[Line]:
             with on_line(here):
                 lines += _read_line(text, here)
     return lines
+
+
+def _statements(given: str) -> Iterator[tuple[int, str, str]]:
+    """Each transition's first line, by its offset and as typed, and its whole text.
+
+    A long rate may run on to further lines, if it is broken at a sign.
+    """
+    runs: list[tuple[int, str, list[str]]] = []
+    for offset, typed in enumerate(re.split(r"\r\n|[\n\r\x0b\x0c\x85\u2028\u2029]", given)):
+        if not (text := typed.partition("#")[0].strip()):
+            continue
+        is_broken = runs and (text[0] in _OPERATIONS or runs[-1][2][-1][-1] in f"{_OPERATIONS}([")
+        if is_broken and ";" in runs[-1][2][0] and not _ARROW.search(plain(text)) and not text.startswith("//"):
+            runs[-1][2].append(text)
+        else:
+            runs.append((offset, typed, [text]))
+    return ((offset, typed, " ".join(texts)) for offset, typed, texts in runs)
 
 
 def _read_line(text: str, number: int | None) -> list[Line]:
@@ -105,6 +121,8 @@ def _side(text: str) -> tuple[Node, ...]:
     node = parse(re.sub(r"(?<![\w.])([0-9]+)(?=[eE])", r"\1 ", text.strip()))
     if node.kind == "several":
         raise InputError(f"put '+' between the states in {quote(text)}")
+    if node.kind == "sum" and node.parts[-1].kind == "number" and node.parts[-1].text != "0":
+        raise InputError(f"{quote(text)} is a count, not a side; write 'X -> 2 X' for one more and 'X ->' for one less")
     if node.kind == "sum" and "-" in node.signs:
         raise InputError(f"a side of a transition cannot subtract, as {quote(text)} does; move that state across")
     return node.parts if node.kind == "sum" else (node,)

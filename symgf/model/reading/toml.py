@@ -80,7 +80,8 @@ def _tidy(text: str) -> Iterator[str]:
 
 def _keep_backslashes(string: str) -> str:
     r"""A backslash that starts no escape of TOML's stays, as in "\mu"; so does one that starts a name like "\beta"."""
-    escape = r'(?!beta|theta|tau|rho|frac|times|rightarrow)(?:[btnfr"\\]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|[ \t]*\n)'
+    commands = r'beta|theta|tau|rho|t?frac|times|right|to\b|text\{|nu(?![A-Za-z]|[^\n;"]*(?:->|→))'
+    escape = rf"(?!{commands})" + r'(?:[btnfr"\\]|u[0-9a-fA-F]{4}|U[0-9a-fA-F]{8}|[ \t]*\n)'
     return re.sub(rf"\\({escape})?", lambda found: found[0] if found[1] else "\\\\", string)
 
 
@@ -188,6 +189,10 @@ def _explain(message: str, lines: list[str]) -> InputError:
         cause = f"{quote(line)} has a colon; write name = value"
     elif equals and not value:
         cause = f"{quote(key)} has no value"
+    elif remark := re.fullmatch(r"""([-+.\deE]+|".*")\s+(?://|;|%|--)\s*[^\W\d].*""", value):
+        cause = f"{quote(line)} seems to end in a comment, which starts with #: {key} = {remark[1][:60]} # ..."
+    elif re.fullmatch(r"\d{1,3}( \d{3})+", value):
+        cause = f"the number {value} has a space in it; write {value.replace(' ', '')}"
     elif equals and value[0] not in "\"'[{" and "key" not in reason:
         cause = f'the value in {quote(line)} is not a plain number, so it needs quotes: {key} = "{value[:60]}"'
     elif equals and value[0] == "[" and "Invalid value" in reason:

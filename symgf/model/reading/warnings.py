@@ -17,6 +17,9 @@ if TYPE_CHECKING:
     from symgf.model.model import Model
 
 Remark = tuple[str, int | None]
+_LOOK_ALIKES = {GREEK[greek]: latin for greek, latin in zip("ΑΒΕΖΗΙΚΜΝΟΡΤΥΧ", "ABEZHIKMNOPTYX", strict=True)}
+_CYRILLIC = str.maketrans("АВЕІКМНОРСТХаеорсух", "ABEIKMHOPCTXaeopcyx")
+_NOTHING = ("phi", "null", "none", "nil", "empty", "nothing", "emptyset")
 
 
 def likely_slips(model: "Model") -> Iterator[Remark]:
@@ -25,6 +28,9 @@ def likely_slips(model: "Model") -> Iterator[Remark]:
         if not transition.change:
             yield f"'{arrow_text(transition)}' changes nothing", transition.line
         elif not model.odes and not model.deterministic_only and (state := _overdrawn(transition)):
+            if state.name.lower() in _NOTHING:
+                yield f"'{state}' is read as a state; for an empty side write nothing, 0 or ∅", transition.line
+                continue
             yield (
                 f"'{arrow_text(transition)}' can take {state} below zero, since its rate {to_text(transition.written)} "
                 f"does not vanish when {state} runs out; the rate is the whole rate of the event, not a rate constant",
@@ -49,6 +55,8 @@ def _run_together(model: "Model") -> Iterator[Remark]:
             message = f"'{name}' is read as one parameter; for the product write {'*'.join(pieces)}"
         elif name == "pi" and model.values and parameter not in model.values:
             message = "'pi' is a parameter here, and has no value; for the number write acos(-1), or give it a value"
+        elif (twin := _LOOK_ALIKES.get(name, name.translate(_CYRILLIC))) != name and twin in names:
+            message = f"'{name}' is a Greek or Cyrillic letter that looks like '{twin}', and is read as another name"
         elif name.lower() in NEED_BRACKETS:
             message = f"'{name}' is read as a parameter; the function is written {name.lower()}(...)"
         else:

@@ -92,8 +92,10 @@ class Schedule:
         crossings = {Integer(0): Integer(0)}
         for relation in sorted(trigger.atoms(Relational), key=str):
             gap = relation.lhs - relation.rhs
-            slope = gap.diff(TIME)
-            if gap.has(TIME) and (slope.has(TIME) or slope == 0 or gap.has(Piecewise, Max)):
+            slope = gap.as_independent(TIME, as_Add=True)[1].diff(TIME)
+            if gap.has(TIME) and (
+                slope.has(TIME) or slope == 0 or any(part.has(TIME) for part in gap.atoms(Piecewise, Max))
+            ):
                 raise InputError(f"its trigger {quote(to_text(trigger))} does not give a set time; {_ONLY}")
             if gap.has(TIME):
                 time = -gap.xreplace({TIME: Integer(0)}) / slope

@@ -41,14 +41,20 @@ class Network:
             return
         name = reaction.getName() or None if self._own_file else key
         rates = self._directions(rate, left, right) if reaction.getReversible() and not self._own_file else (rate,)
+        if rates == (rate,) and self._runs_backwards(rate, left, right):
+            rates, left, right = (-rate,), right, left
         if not rates:
             self._refuse_jumps(f"the law of the reversible reaction {quote(key)} does not split into two rates")
         for label, sides, part in zip(
             (name, f"{name}_reverse"), ((left, right), (right, left)), rates or (rate,), strict=False
         ):
             reactants, products = (tuple((state, n) for state, n in side.items() if n) for side in sides)
-            if reactants or products:
+            if (reactants or products) and (part != 0 or len(rates) < 2):
                 self.transitions.append(Transition(reactants, products, part, part, label, reaction.getLine()))
+
+    def _runs_backwards(self, law: Expr, left: Counts, right: Counts) -> bool:
+        """Whether a law is never positive, as when an ODE's loss term was entered with its sign."""
+        return not self._own_file and law.could_extract_minus_sign() and self._directions(law, left, right)[:1] == (0,)
 
     def _refuse_jumps(self, reason: str) -> None:
         self.deterministic_only = self.deterministic_only or reason

@@ -37,6 +37,9 @@ def read_sbml(text: str) -> Sheet:
     for name, body in list(known.define.items()):
         if not own_file and body in known.identifiers and name not in used and name.name.startswith("ModelValue_"):
             del known.define[name]
+    unvalued = used - {*known.values, *known.define, *states}
+    unsized = [each for each in model.getListOfCompartments() if known.symbols[each.getId()] in unvalued]
+    known.values |= {known.symbols[each.getId()]: Integer(1) for each in unsized}
     data["values"] = {symbol: value for symbol, value in known.values.items() if symbol in used or own_file}
     if own_file:
         _add_annotation(data, document.annotation)
@@ -49,6 +52,8 @@ def read_sbml(text: str) -> Sheet:
     sheet = Sheet(data, _lines(known, data))
     for remark, line in (*document.remarks, *schedule.remarks):
         sheet.warn(remark, line)
+    for compartment in unsized:
+        sheet.warn(f"the compartment {quote(compartment.getId())} has no size, so 1 is taken", compartment.getLine())
     for constraint in model.getListOfConstraints():
         sheet.warn("this constraint changes no rate, and is not checked", constraint.getLine())
     return sheet
