@@ -34,8 +34,9 @@ def assemble_sheet(parts: Sequence[Material], heading: Heading, sheet: int) -> D
     for part in parts:
         pieces = {"Worked example": part.example, "Exercises": part.worksheet(sheet), "Find the error": part.errors}
         chapters.append({name: blocks for name, blocks in pieces.items() if blocks})
-    opening = [Paragraph(text("Name: " + "_" * 45))] if sheet else []
-    subtitle = KINDS[heading.kind] + (f", sheet {sheet}" if sheet else "")
+    opening = [Paragraph(text("Name: " + "." * 70))] if sheet else []
+    subtitle = KINDS[heading.kind].replace("example", "examples" if parts[1:] else "example")
+    subtitle += f", sheet {sheet}" if sheet else ""
     return _document(parts, heading, subtitle, [*opening, *_arrange(parts, chapters, own_pages=True)])
 
 
@@ -61,8 +62,8 @@ def _arrange(
         inner: list[Block] = []
         for name, own in pieces.items():
             own = tuple(_numbered(block, f"{number}." if parts[1:] else "") for block in own)
-            # The exercises start a page, so that they can be handed in without the example.
-            inner += [PageBreak()] if own_pages and name == "Exercises" and inner else []
+            # Each part starts a page, so that it can be handed out or in by itself.
+            inner += [PageBreak()] if own_pages and inner else []
             inner += [Section(text(name), own)] if len(pieces) > 1 else own
         blocks += [PageBreak(), Section(part.title, tuple(inner))] if parts[1:] else inner
     return blocks

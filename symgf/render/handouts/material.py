@@ -72,7 +72,9 @@ def prepare(given: Model, request: Request) -> Material:
             warnings=(*material.warnings, *([alike] if request.variants and not sheet.key else [])),
         )
     if kind in ("errors", "all"):
-        errors, corrections = errors_of(model, given.claims, seed=request.seed, first=count + 1)
+        errors, corrections = errors_of(
+            model, given.claims, wanted=2 + (kind == "errors"), seed=request.seed, first=count + 1
+        )
         if errors and kind == "all":
             words = "These concern the model of the worked example. Try them without looking back at it."
             errors = (Paragraph(text(words)), *errors)

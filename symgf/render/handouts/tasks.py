@@ -3,19 +3,19 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from sympy import Basic, Symbol, oo
+from sympy import Basic, Max, Min, Piecewise, Product, Symbol, oo
 
 from symgf.algebra.tidy import size
 from symgf.model.memo import per_model
 from symgf.model.model import Model
-from symgf.model.parts import TIME
+from symgf.model.parts import TIME, Transition
 from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import ask, equals
 from symgf.outline import derivation_of, is_linear
 from symgf.result import Result
 
 _BY_HAND = 130  # the size of the longest answer that a student is asked for
-_FEW_STATES, _MOST_EQUATIONS, _MOST_INFECTED = 3, 8, 5
+_FEW_STATES, _MOST_EQUATIONS = 3, 8
 _LATE = {TIME: oo}
 
 
@@ -39,7 +39,11 @@ def tasks_of(model: Model, lever: Symbol | None = None) -> tuple[Task, ...]:
         tasks += setter.equations()
     if is_random and (linear or not model.infected):
         tasks += setter.laws(linear=linear)
-    if not model.age and (model.infected or not linear or not is_random or not any(task.results for task in tasks)):
+    # A rate that switches at a small count, as a queue's does, has no mean field worth the name.
+    is_smooth = not any(transition.rate.has(Min, Max, Piecewise) for transition in model.transitions)
+    if model.age:
+        tasks += setter.ages()
+    elif model.infected or (is_smooth and not linear) or not any(task.results for task in tasks):
         tasks += setter.mean_field()
     if model.infected:
         tasks += setter.thresholds(lever, is_random=is_random)
@@ -48,7 +52,14 @@ def tasks_of(model: Model, lever: Symbol | None = None) -> tuple[Task, ...]:
 
 def is_short(result: Result) -> bool:
     formula = result.formula
-    return formula is not None and size(formula) <= _BY_HAND and sum(map(size, result.names.values())) <= 2 * _BY_HAND
+    if formula is None or formula.has(Product):
+        return False
+    return size(formula) <= _BY_HAND and sum(map(size, result.names.values())) <= 2 * _BY_HAND
+
+
+def infections(model: Model) -> list[Transition]:
+    """The events that add one case."""
+    return [t for t in model.transitions if sum(t.change.get(x, 0) for x in model.infected) == 1]
 
 
 def _asked(results: Sequence[Result]) -> Prose:
@@ -139,7 +150,7 @@ class _Setter:
             1,
             prose("Find {}, the chance that {} at time {}.", _asked(empty), equals(state, 0), TIME),
             prose("Which value of {} picks one term out of the generating function?", model.z),
-            [result for result in empty if result.expr != 0],
+            [result for result in empty if result.expr != 0 and not isinstance(result.expr, Piecewise)],
         )
         late = [ask("mean", x, at=_LATE) for x in shown]
         late += [ask("var", state, at=_LATE), ask("prob", equals(state, 0), at=_LATE)] if not states[1:] else []
@@ -189,6 +200,28 @@ class _Setter:
             paths,
         )
 
+    def ages(self) -> Iterator[Task]:
+        first = self.exact(ask("density", self.model.states[0]))
+        yield Task(
+            "density",
+            "The density by age",
+            3,
+            prose("Write down the equations of the densities by age, and solve for {}.", _asked(first)),
+            prose("Follow one cohort. It was either born after time zero, or there at the start."),
+            first,
+        )
+        profiles = self.exact(*(ask("age_profile", x) for x in self.model.states[:_MOST_EQUATIONS]))
+        profiles = [result for result in profiles if result.expr != 0]
+        free = ", when nobody is infected" if self.model.infected else ""
+        yield Task(
+            "age_profile",
+            "The steady ages",
+            2,
+            prose("Find the steady density by age, {}{}.", _asked(profiles), free),
+            prose("If nothing changes with time, each equation is an ordinary one in age."),
+            profiles,
+        )
+
     def thresholds(self, lever: Symbol | None, *, is_random: bool) -> Iterator[Task]:
         model, R0 = self.model, ask("R0")
         if not model.age and len(model.states) <= _MOST_EQUATIONS:
@@ -202,10 +235,21 @@ class _Setter:
                 prose("Put the infected states to zero. If that fixes nothing, count those at the start as healthy."),
                 rest if is_filled else [],
             )
-        threshold = self.exact(R0) if len(model.infected) <= _MOST_INFECTED else []
+        threshold = self.exact(R0)
         if not threshold:
+            matrices = [] if model.age else self.exact(ask("new_infections"), ask("transfers"))
+            yield Task(
+                "ngm",
+                "The next generation",
+                3,
+                prose("Find {}, the matrices of new infections and of all other flows.", _asked(matrices))
+                + prose(" Take the infected states in the order {}.", listed(model.infected)),
+                prose("Differentiate the infected equations at the disease-free state. Count an outflow as positive."),
+                matrices if matrices[1:] else [],
+            )
             return
-        which = prose(", taking {} as infected", listed(model.infected)) if not model.age else prose("")
+        is_plain = model.age or len(model.infected) > _MOST_EQUATIONS
+        which = prose("") if is_plain else prose(", taking {} as infected", listed(model.infected))
         yield Task(
             "R0",
             "The basic reproduction number",
@@ -243,7 +287,11 @@ class _Setter:
             "final_size",
             "The final size",
             3,
-            prose("Find the share of the population that is ever infected, if the first cases are very few."),
+            prose(
+                "Find an equation for {}, the share of the population that is ever infected if the first cases are "
+                "very few. When has it a root other than zero?",
+                ask("final_size"),
+            ),
             prose("Divide one equation by another to remove the time, and integrate over the whole epidemic."),
             [] if level else self.exact(ask("final_size")),
         )
@@ -258,10 +306,14 @@ class _Setter:
 
     def _control(self, threshold: Result, lever: Symbol | None) -> Iterator[Task]:
         assert threshold.expr is not None
-        R0, used = threshold.question, [x for x in self.model.parameters if threshold.expr.has(x)]
-        exits = [t.rate for t in self.model.transitions if t.change.get(self.model.infected[-1]) == -1]
+        model, R0 = self.model, threshold.question
+        used = [x for x in model.parameters if threshold.expr.has(x)]
+        exits = [t.rate for t in model.transitions if t.change.get(model.infected[-1]) == -1]
         # A rate of leaving infection makes a better question than one to which R0 is just proportional.
-        names = [lever] if lever in used else [x for x in used if any(rate.has(x) for rate in exits)] or used
+        leaving = [
+            x for x in used if any(r.has(x) for r in exits) and not any(t.rate.has(x) for t in infections(model))
+        ]
+        names = [lever] if lever in used else leaving or used
         for name in names[:1]:
             slope = self.exact(ask("elasticity", R0, name))
             yield Task(

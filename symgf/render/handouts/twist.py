@@ -12,6 +12,7 @@ from symgf.model.parts import TIME, Transition
 from symgf.model.prose import Prose, prose
 from symgf.model.question import ask
 from symgf.outline import derivation_of, is_linear
+from symgf.render.handouts.tasks import infections
 from symgf.render.pictures.scales import starting_counts, typical_time
 
 _OPENING = "These exercises follow the method of the worked example, on a changed model. "
@@ -25,30 +26,25 @@ class Twist:
 
 
 def twist(model: Model) -> Twist | None:
-    """Treatment for an epidemic; otherwise arrivals or losses, whichever the model lacks."""
+    """Treatment for an epidemic; otherwise arrivals, arrivals in pairs, or losses."""
     if model.age or not model.transitions:
         return None
     rate = model.fresh("kappa", "tau", "zeta", "omega")
     if model.infected:
         return _treatment(model, rate)
     has_arrivals = any(not t.rate.has(*model.states) for t in model.transitions)
-    if not has_arrivals and _is_open(model):
+    # With one state, another loss would only add to the old one.
+    if (not has_arrivals or not model.states[1:]) and _is_open(model):
         state = model.states[-1]
         size = starting_counts(model)[state]
         value = (max(float(size), 2) if size.is_number else 2) / typical_time(model)
-        story = prose(
-            "Newcomers now join {} from outside as well, one at a time, at the constant rate {}.", state, rate
-        )
-        event = Transition((), ((state, S.One),), rate, rate, "arrival")
+        how = "in pairs as well. Pairs arrive" if has_arrivals else "as well, one at a time,"
+        story = prose("Newcomers now join {} from outside {} at the constant rate {}.", state, how, rate)
+        event = Transition((), ((state, S(1 + has_arrivals)),), rate, rate, "pair" if has_arrivals else "arrival")
         return _with_event(model, event, rate, value, "rate of the new arrivals", story)
     immortal = [x for x in model.states if not any(t.change == {x: -1} for t in model.transitions)]
     state = immortal[0] if immortal and has_arrivals else model.states[-1]
     story = prose("Each member of {} is now also taken away at the rate {}.", state, rate)
-    if len(model.states) == 1 and not immortal and has_arrivals and is_linear(model):
-        # The new loss only adds to an old one, so the start changes too.
-        start = S(2) if model.initial[state] == 0 else S.Zero
-        model = model.replace(initial={state: start}, has_initial=True)
-        story += prose(" The start is different too.")
     event = Transition(((state, S.One),), (), rate * state, rate * state, "removal")
     return _with_event(model, event, rate, 1 / typical_time(model), "rate of removal, per head", story)
 
@@ -63,8 +59,7 @@ def _is_open(model: Model) -> bool:
 
 def _treatment(model: Model, rate: Symbol) -> Twist:
     """Cases leave their last infectious state sooner, for where they would have gone anyway."""
-    catching = [t for t in model.transitions if sum(t.change.get(x, 0) for x in model.infected) == 1]
-    infectious = [x for x in model.infected if any(t.rate.has(x) and x not in t.change for t in catching)]
+    infectious = [x for x in model.infected if any(t.rate.has(x) and x not in t.change for t in infections(model))]
     state = (infectious or list(model.infected))[-1]
     exits = [t for t in model.transitions if t.change.get(state) == -1 and len(t.change) == 2]
     cured = [x for t in exits for x, step in t.change.items() if step == 1 and x not in model.infected]

@@ -5,20 +5,24 @@ import random
 from collections.abc import Iterator, Mapping
 from itertools import count
 
-from sympy import Expr, Integer, Piecewise, Pow, Rational, Symbol
+from sympy import Add, Expr, Integer, Mul, Piecewise, Pow, Rational, S, Symbol
 
 from symgf.algebra.domain import domain_of
+from symgf.algebra.rational import coefficients
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
 from symgf.model.parts import TIME, Law
 from symgf.model.question import ask
 from symgf.outline import derivation_of
+from symgf.render.handouts.tasks import infections
 from symgf.render.pictures.scales import starting_counts, typical_time
 
 Values = dict[Symbol, Expr]
 
-_PLAIN = [Rational(text) for text in ("0.1", "0.2", "0.25", "0.3", "0.4", "0.5", "0.6", "0.8")]
-_TRIES = 80
+_PLAIN = [Rational(text) for text in ("0.1", "0.2", "0.25", "0.3", "0.4", "0.5", "0.6")]
+_ROUND = [digit * Rational(10) ** power for power in range(-7, 3) for digit in (1, Rational(3, 2), 2, 3, 4, 5, 6, 8)]
+_TRIES = 24
+_SIZE, _R0 = 100, 2.5
 _POPULATION = 50  # a whole number above this is the size of something, which other numbers may have to add up to
 
 
@@ -32,45 +36,83 @@ def with_example_values(model: Model) -> Model:
         allowed = [point for point in points if _is_allowed(model, point)]
         if not allowed:
             return model
-        model = model.replace(values=min(allowed, key=lambda point: _oddness(model, point)))
+        point = min(allowed, key=lambda point: _net_growth(model, point) > 0)
+        model = model.replace(values=_spreading(model, point, missing) if model.infected else point)
     if TIME not in model.values and not model.age:
         model = model.replace(values={**model.values, TIME: Rational(repr(typical_time(model)))})
     return model
 
 
 def _plain_point(model: Model, missing: list[Symbol], chance: random.Random) -> Values:
-    rates = [transition.rate for transition in model.transitions]
-    seeds = {x for state in model.infected for x in _start_symbols(model, state)}
-    point = dict(model.values)
+    """Each name gets a number to suit the part that it plays in the rates."""
+    point, states = dict(model.values), model.states
+    written = model.written_odes.values()
     unused = chance.sample(_PLAIN, len(_PLAIN))  # equal rates would make a special case
     for name in missing:
-        is_size = any(term.has(name) and term.is_Add and term.has(*model.states) for r in rates for term in r.args)
-        if name in domain_of(model).integers or (name.name in ("N", "K") and any(r.has(name) for r in rates)):
-            is_large = name.name in ("N", "K") or is_size or (model.infected and name not in seeds)
-            point[name] = Integer(100 if is_large else chance.randint(2, 6))
+        rates = [transition.rate for transition in model.transitions if transition.rate.has(name)]
+        plain = unused.pop() if unused else chance.choice(_PLAIN) * chance.choice((Rational(1, 2), Rational(3, 2)))
+        if any(_is_size(model, name, rate) for rate in (*rates, *written)):
+            point[name] = Integer(_SIZE)
+        elif name in domain_of(model).integers:
+            point[name] = Integer(_plain_count(model, name, chance))
+        elif rates and not any(rate.has(*states) or rate.has(1 - name) for rate in rates):
+            point[name] = 10 * plain  # an inflow
+        elif any(_is_contact(model, name, rate) for rate in rates):
+            point[name] = plain / (_SIZE if model.infected else 10)
         else:
-            is_inflow = any(rate == name for rate in rates)
-            scale = 10 if is_inflow else chance.choice((1, 1, 1, Rational(1, 10), Rational(1, 100), 10))
-            point[name] = (unused.pop() if unused else chance.choice(_PLAIN)) * scale
+            point[name] = plain
     return point
 
 
-def _start_symbols(model: Model, state: Symbol) -> set[Symbol]:
-    start = model.initial[state]
-    return set((start.pgf if isinstance(start, Law) else start).free_symbols)
+def _is_size(model: Model, name: Symbol, rate: Expr) -> bool:
+    """It divides a count, or stands in a sum with one."""
+    divides = rate.has(*model.states) and any(p.base == name and p.exp.is_negative for p in rate.atoms(Pow))
+    is_beside = any(name in total.args and total.has(*model.states) for total in rate.atoms(Add) - {rate})
+    return is_beside or (divides and _degree(model, rate) > 1)
 
 
-def _oddness(model: Model, point: Values) -> float:
-    """Rates of like size are plainest, and an R0 near 2.5."""
-    sizes = [math.log10(abs(x)) for name, x in point.items() if x.is_Rational and x and not x.is_Integer]
-    spread = max(sizes, default=0) - min(sizes, default=0) + sum(x > 1 and not x.is_Integer for x in point.values())
-    threshold = derivation_of(model).ask(ask("R0"), "exact") if model.infected else None
-    if threshold is None or threshold.expr is None:
-        return float(spread + sum(x > 1 for x in point.values()))
-    try:
-        return float(spread + 8 * abs(math.log(float(threshold.at(point, 15)) / 2.5)))
-    except (NoAnswer, TypeError, ValueError):
-        return math.inf
+def _is_contact(model: Model, name: Symbol, rate: Expr) -> bool:
+    """It multiplies two counts, with no size to divide them."""
+    terms = [term for term in Add.make_args(rate) if name in Mul.make_args(term)]
+    return any(_degree(model, term) > 1 and not term.as_numer_denom()[1].free_symbols for term in terms)
+
+
+def _degree(model: Model, rate: Expr) -> int:
+    return max(map(sum, coefficients(rate, model.states) or ()), default=0)
+
+
+def _plain_count(model: Model, name: Symbol, chance: random.Random) -> int:
+    """An epidemic starts with many who can catch it, a few cases, and nobody else."""
+    starts = {x: start.pgf if isinstance(start, Law) else start for x, start in model.initial.items()}
+    filled = {x for x, start in starts.items() if start.has(name)}
+    if model.infected and filled and filled.isdisjoint(model.infected):
+        return _SIZE if any(t.change.get(x) == -1 for t in infections(model) for x in filled) else 0
+    return _SIZE if name.name in ("N", "K") else chance.randint(2, 6)
+
+
+def _net_growth(model: Model, point: Values) -> float:
+    """Of a large population. One that is bounded makes better plots."""
+    large = {**point, **dict.fromkeys(model.states, Integer(10 * _SIZE)), TIME: S.One}
+    growth = Add(*(sum(t.change.values()) * t.rate for t in model.transitions)).xreplace(large)
+    return float(growth) if growth.is_comparable else 0
+
+
+def _spreading(model: Model, point: Values, missing: list[Symbol]) -> Values:
+    """One rate of infection is moved to the round number that brings R0 nearest to a textbook's."""
+    threshold = derivation_of(model).ask(ask("R0"), "exact")
+    if threshold.expr is None:
+        return point
+    factors = {x for t in infections(model) for term in Add.make_args(t.rate) for x in Mul.make_args(term)}
+    levers = [x for x in missing if x in factors and threshold.expr.has(x) and not point[x].is_Integer]
+
+    def distance(point: Values) -> float:
+        try:
+            return abs(math.log(float(threshold.at(point, 15)) / _R0))
+        except (NoAnswer, TypeError, ValueError):
+            return math.inf
+
+    nearest = sorted(({**point, lever: level} for lever in levers[:1] for level in _ROUND), key=distance)
+    return next((near for near in nearest if distance(near) < distance(point) and _is_allowed(model, near)), point)
 
 
 def _is_allowed(model: Model, point: Mapping[Symbol, Expr]) -> bool:

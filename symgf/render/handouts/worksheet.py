@@ -32,6 +32,7 @@ from symgf.render.reporting import description
 _ROOM = {1: 3.5, 2: 5.5, 3: 8.5}  # centimetres, by grade
 _DIGITS = 4
 _NUMBERS = "With numbers"
+_UNASKED = ("stability", "certificate")  # steps that go beyond any exercise
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,10 @@ def introduce(model: Model, *, story: Sequence[Block] | None = None) -> list[Blo
     if model.transitions and (story is None or diagram is None):
         blocks.append(description.transitions_table(model))
     blocks += description.setting(model)
+    if not model.has_initial and not model.age:
+        first = model.states[0]
+        start = text("A count at the start is written like ", model.initial[first], ".", model=model)
+        blocks.append(Paragraph(start))
     if story is None and model.meaning and (symbols := description.symbols_table(model.replace(values={}))):
         blocks.append(symbols)
     return blocks
@@ -94,7 +99,8 @@ def write_worksheet(
 
 def _working(model: Model, task: Task, written: set[Step | Prose]) -> Iterator[Block]:
     """The steps that no earlier solution has shown, and then any answer that they do not end in."""
-    steps = [step for step in dict.fromkeys(s for result in task.results for s in result.steps) if step not in written]
+    steps = list(dict.fromkeys(step for result in task.results for step in result.steps))
+    steps = [step for step in steps if step not in written and step.key not in _UNASKED]
     written.update(steps)
     if task.key == "master_equation" and (ladder := figure_of(model, "ladder")):
         yield ladder
@@ -106,13 +112,14 @@ def _working(model: Model, task: Task, written: set[Step | Prose]) -> Iterator[B
         assert result.formula is not None
         if not any(e == result.formula or e.has(result.question) for e in shown):
             yield Equation(to_latex(equals(result.question, result.formula), model), numbered=False)
-    told = " ".join(str(step.text) for step in steps)
+    told = " ".join(str(step.text) for step in written if isinstance(step, Step))
     remarks = dict.fromkeys(remark for result in task.results for remark in result.remarks)
     # A remark on the model's own numbers need not hold for a student's.
     new = [r for r in remarks if r not in written and str(r).rstrip(".") not in told and "given values" not in str(r)]
     written.update(new)
     if new:
-        yield Paragraph(joined((text(remark, model=model) for remark in new), " "), small=True)
+        sentences = joined((text(remark, model=model) for remark in new), " ")
+        yield Paragraph(text(emphasis("Note."), " ", sentences), small=True)
 
 
 def _given(value: Expr, model: Model) -> str:
@@ -138,7 +145,9 @@ def _numbers(model: Model, found: Calculations, sheet: Sheet) -> Text:
 def _calculation(model: Model, found: Calculations, sheet: Sheet, number: str) -> Exercise:
     prompt = text("Take ", _numbers(model, found, sheet), ". Find, to four significant figures:")
     parts = bullets((text(describe(result.question), model=model) for result in found.results), numbered=True)
-    hint = text("Use your formulas from the exercises above, and round only at the end.")
+    is_implicit = any(result.question.kind == "final_size" for result in found.results)
+    iterate = " Find the final size by iterating its equation." if is_implicit else ""
+    hint = text("Use your formulas from the exercises above, and round only at the end.", iterate)
     return Exercise(text(_NUMBERS), (Paragraph(prompt), parts), hint, 1.5 + 0.6 * len(found.results), stars(1), number)
 
 

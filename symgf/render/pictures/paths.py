@@ -24,7 +24,7 @@ class Paths(Picture):
     name, keys = "paths", ("var", "mean", "ode")
 
     def suits(self) -> bool:
-        return bool(self.model.has_initial and self.model.transitions and not self.model.age)
+        return bool(self.model.transitions and not self.model.age)
 
     def draw(self) -> Drawing:
         values, times = self.values(), np.linspace(0, self.horizon(), 241)
