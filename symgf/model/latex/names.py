@@ -31,6 +31,8 @@ def split_name(name: str) -> tuple[str, str]:
     if joined := _NUMBERED.fullmatch(head) or _LETTERED.fullmatch(head):
         head, tails = joined[1], [joined[2], *tails]
     is_letter = head in GREEK or len(head) == 1
+    if not is_letter and tails[1:] == ["0"] and (unstarted := split_name(name[:-2]))[1]:
+        return unstarted[0], f"{unstarted[1]},0"  # the start of a name looks like that name
     # A phrase such as `rate_of_loss` reads best whole; a subscript is for a label.
     if len(tails) > 1 and (not is_letter or len("".join(tail for tail in tails if tail not in _ACCENTS)) > 12):
         return (_word(head), upright("_".join(tails))) if is_letter else (upright(name), "")

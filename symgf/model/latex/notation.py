@@ -4,16 +4,18 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import count
 from typing import TYPE_CHECKING
 
 from sympy import Symbol
 
-from symgf.model.latex.names import set_name, split_name, upright
+from symgf.model.latex.names import attach, set_name, split_name, upright
 from symgf.model.memo import per_model
 
 if TYPE_CHECKING:
     from symgf.model.model import Model
 
+_MOST_SHORTENED = 12  # states
 _USUAL_ORDER = "MSVELIAQHTRDXYZ"  # of compartments, where no model says
 
 
@@ -69,8 +71,26 @@ def _read(model: Model) -> Notation:
         if looks[set_name(name.name)] > 1 and name.name.count("_") != 1:
             special[name] = upright(name.name)
     taken = frozenset(looks) | {set_name(str(function)) for function in model.functions}
+    special |= _short_variables(model, taken)
     letters = frozenset(look.partition("_{")[0] for look in taken)
     return Notation(model, {state: place for place, state in enumerate(model.states)}, special, taken, letters)
+
+
+def _short_variables(model: Model, taken: frozenset[str]) -> dict[Symbol, str]:
+    """`n_Susceptible` and `z_Susceptible` as n_S and z_S, with as many letters as tell the states apart."""
+    words = [state.name for state in model.states]
+    if not 1 < len(words) <= _MOST_SHORTENED or not any(
+        len(split_name(word)[0]) > len(r"\mathrm{four}") for word in words
+    ):
+        return {}
+    labels = next(cut for k in count(1) if len(set(cut := [word[:k] for word in words])) == len(words))
+    short = {}
+    for letter, variables in (
+        (model.z, model.pgf_variables(model.states)),
+        (model.n, model.count_variables(model.states)),
+    ):
+        short |= {x: attach(letter.name, upright(label)) for x, label in zip(variables, labels, strict=True)}
+    return {} if max(map(len, labels)) > 3 or taken & set(short.values()) else short
 
 
 def _in_a_rate(name: Symbol, model: Model) -> bool:

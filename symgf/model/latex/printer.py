@@ -33,7 +33,7 @@ _FUNCTIONS = _OPERATORS | {
 }
 # Signs that act on all that follows them.
 _REACHING = (r"\sum", r"\prod", r"\int", r"\lim", r"\frac{d}{d", r"\frac{d^{2}}{d", r"\frac{\partial}")
-_LONGEST_SLASHED = 9
+_LONGEST_SLASHED = 14
 _LONGEST_EXPONENT = 14  # names and signs; past this, exp(...) reads better than a power of e
 
 
@@ -103,7 +103,11 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
         return rf"\frac{{d{QuestionSetter(self).short(variable)}}}{{{self.set(rate)}}}"
 
     def _print_Relational(self, relation: Relational) -> str:
-        return f"{self.set(relation.lhs)} {_RELATIONS[relation.rel_op]} {self.set(relation.rhs)}"
+        left, right = (
+            QuestionSetter(self, alone=True).set(side) if isinstance(side, Question) else self.set(side)
+            for side in relation.args
+        )
+        return f"{left} {_RELATIONS[relation.rel_op]} {right}"
 
     def _print_And(self, both: Basic) -> str:
         return self._joined(both, "and")

@@ -35,7 +35,8 @@ _MOMENTS = {"var": r"\operatorname{Var}", "sd": r"\operatorname{SD}", "cov": r"\
 class QuestionSetter:
     """Sets one question. Each `name=value` pair that its sign has no place for goes after a bar."""
 
-    def __init__(self, printer: TextbookPrinter) -> None:
+    def __init__(self, printer: TextbookPrinter, *, alone: bool = False) -> None:
+        self._alone = alone  # it is a whole side of a relation
         self._printer, self._notation = printer, printer.notation
         self._at: dict[Symbol, Expr] = {}
         self._used: set[Symbol] = set()
@@ -85,7 +86,9 @@ class QuestionSetter:
         """An expression with each state's name altered."""
         names = {name for name in expr.free_symbols if type(name) is Symbol}
         if self._notation.model is not None:
-            states = names & self._notation.states.keys()
+            # An abbreviation such as the total N is marked as its states are.
+            own, meanings = self._notation.states.keys(), self._notation.model.definitions
+            states = {name for name in names if own & meanings.get(name, name).free_symbols}
         else:
             states = {name for name in names if name.name[0].isupper()} or names
         before = self._printer.renamed
@@ -95,7 +98,7 @@ class QuestionSetter:
         self._printer.renamed = before
         if states or not expr.is_Symbol:
             return latex
-        return mark(*split_name(expr.name))  # an abbreviation, such as the total N
+        return mark(*split_name(expr.name))
 
     def _in_time(self, expr: Basic) -> str:
         time = self._argument(TIME)
@@ -167,7 +170,7 @@ class QuestionSetter:
 
     def _whole(self, quantity: Expr, latex: str) -> str:
         """A question is one factor, so a sum inside it needs brackets."""
-        return latex if quantity.is_Symbol else bracket(latex)
+        return latex if quantity.is_Symbol or (self._alone and self._at.keys() <= self._used) else bracket(latex)
 
     def _set_critical(self, parameter: Symbol) -> str:
         base, sub = split_name(parameter.name)

@@ -46,7 +46,7 @@ def read_sbml(text: str) -> Sheet:
     else:
         data["meaning"] = _meanings(known, used | set(known.define))
         for key in known.switched:
-            data["meaning"][known.start(key)] = f"{known.symbols[key]} before any event"
+            data["meaning"][known.start(key)] = f"${known.symbols[key]}$ before any event"
         notes = document.notes
         data["about"] = notes if len(notes) <= _LONGEST_NOTES else notes[:_LONGEST_NOTES].rpartition(" ")[0] + " ..."
     sheet = Sheet(data, _lines(known, data))
@@ -129,7 +129,7 @@ def _names_in(data: dict[str, Any]) -> set[Symbol]:
 def _meanings(known: Quantities, used: set[Symbol]) -> dict[Symbol, str]:
     names = ((known.symbols[key], key, element.getName().strip()) for key, element in known.elements.items())
     return {
-        symbol: name
+        symbol: name.removesuffix(f" ({key})")
         for symbol, key, name in names
         if symbol in used and name and name.replace(" ", "_") != key.replace(" ", "_")
     }

@@ -48,7 +48,8 @@ def fit_equations(equations: list[Equation], width: float, names: Names) -> Iter
         if broken.cut:
             notes.append(Paragraph((f"The dots stand for {broken.cut} more lines of this formula.",), small=True))
         for name, part in names.used_in(" ".join(line.head + line.body for line in broken.lines)).items():
-            if name not in parts:
+            if name not in names.explained:
+                names.explained.add(name)
                 parts[name] = break_display(f"{name} = {part}", limit, names)
                 waiting.append(parts[name])
     yield from _displays(main, limit)

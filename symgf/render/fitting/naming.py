@@ -15,6 +15,7 @@ class Names:
     def __init__(self) -> None:
         self._names: dict[str, str] = {}
         self._parts: dict[str, str] = {}
+        self.explained: set[str] = set()  # under a display that is still near
 
     def give(self, part: str) -> str:
         name = self._names.setdefault(part, rf"\mathcal{{A}}_{{{len(self._names) + 1}}}")

@@ -196,13 +196,18 @@ class Markup(Format):
 
     def _titled(self, block: doc.Box | doc.Exercise, width: float, level: int) -> dict[str, str]:
         title, tag = self.text(block.title, width / 1.2), self.text(block.tag, width / 1.2)
-        return {"title": title, "tag": tag, "body": self.blocks(block.blocks, width, level)}
+        # A box is read on its own, so it explains its named parts again.
+        outside, self._names.explained = self._names.explained, set()
+        body = self.blocks(block.blocks, width, level)
+        self._names.explained = outside
+        return {"title": title, "tag": tag, "body": body}
 
     def _section(self, section: doc.Section, width: float, level: int) -> str:
         numbered = section.numbered and level <= 2 and (level == 1 or bool(self._chapter))
         if numbered:
             self._numbers = [*self._numbers[: level - 1], [*self._numbers, 0][level - 1] + 1]
         number = ".".join(map(str, self._numbers)) if numbered else ""
+        self._names.explained.clear()
         if level == 1:
             self._chapter, self._counts["Exercise"] = number, 0
             self._names.forget()

@@ -11,6 +11,8 @@ _STYLES = {"strong": "strong", "emphasis": "emph", "code": "mono"}
 # Pandoc drops \displaystyle, so each such cell of a matrix goes through it as a call, which is Typst's way to say it.
 _FULL_SIZE = re.compile(r"\\displaystyle (.*?)(?= & | \\\\| \\end\{)")
 _MENDS = (
+    (r"#h\(0em\)", "thick"),  # pandoc rounds the widths of \; and \! down to whole ems
+    (r"#h\(-1em\)", "#h(-0.17em)"),
     (r'"display" ?\(', "display("),
     (r"#scale\(x: (\d+)%, y: \d+%\)\[\\?\|\]", r'class("normal", stretch(\\|, size: #\1%))'),  # scaling thickens a bar
     (r'& upright\("(if|otherwise) ?"\)', r'& quad "\1"'),

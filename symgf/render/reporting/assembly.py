@@ -25,6 +25,7 @@ _WHOSE_NUMBERS = (
     "A claim carries the number that it has in the source."
 )
 _SHORT_PARAGRAPH = 350  # characters
+_ONE_PAGE = 8  # models whose findings, introduction and contents still share a page
 _FULL_CONTENTS = 4  # models; a longer report lists its models only
 
 
@@ -44,7 +45,8 @@ def assemble(
         if len(introduction) > 1 and len(re.split(r"\n\s*\n", given["about"].strip())[0]) <= _SHORT_PARAGRAPH:
             blocks.append(introduction.pop(0))
         blocks.append(opening_page(chapters))
-    if any(finding.verdict != "holds" for chapter in chapters for finding in chapter.findings):
+    is_faulted = any(finding.verdict != "holds" for chapter in chapters for finding in chapter.findings)
+    if is_faulted or (audited and len(chapters) > _ONE_PAGE):
         blocks.append(PageBreak())
     if introduction:
         blocks.append(Section(text("Introduction"), tuple(introduction), numbered=False))

@@ -1,6 +1,8 @@
 """One model's chapter: the model, its derivation with each claim at its step, and its results."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from hashlib import sha256
 
@@ -8,11 +10,12 @@ from sympy import Basic
 
 from symgf.audit.engine import audit
 from symgf.audit.verdict import Audit, Verdict
+from symgf.errors import InputError
 from symgf.model.model import Model
-from symgf.model.prose import Prose
+from symgf.model.prose import Prose, listed
 from symgf.model.steps import Step
 from symgf.outline import Section as Topic
-from symgf.outline import outline
+from symgf.outline import is_linear, outline
 from symgf.render.document import (
     Block,
     Equation,
@@ -22,6 +25,7 @@ from symgf.render.document import (
     Section,
     Table,
     Text,
+    code,
     drawn,
     emphasis,
     joined,
@@ -32,6 +36,12 @@ from symgf.render.reporting import description
 from symgf.render.reporting.claims import Finding, claim_box, is_cell, subject, summarise, unchecked_table
 
 _CHECKS = {"proved": "exact, proved", "tested": "exact, tested"}
+_QUESTION = re.compile(r"\b((?:mean|var|cov|pgf|prob)\((?:[^()]|\([^()]*\))+\))")
+_NO_THRESHOLD = text(
+    "SBML does not say which states are infected. If this is an epidemic, name them with ",
+    code("--infected"),
+    ", and the report will derive the basic reproduction number.",
+)
 
 
 @dataclass(frozen=True)
@@ -46,10 +56,12 @@ class Chapter:
     warnings: tuple[str, ...] = ()
 
 
-def write_chapter(model: Model, kinds: Iterable[PictureKind] = ("pdf",)) -> Chapter:
-    """Derive and audit a model, and draw its pictures in these kinds."""
+def write_chapter(
+    model: Model, kinds: Iterable[PictureKind] = ("pdf",), *, topics: Iterable[Topic] | None = None
+) -> Chapter:
+    """Derive and audit a model, and draw its pictures in these kinds. `topics` stand in for its whole outline."""
     scope = sha256(repr((model.path, model.title, model.transitions)).encode()).hexdigest()[:10]
-    topics = outline(model)
+    topics = outline(model) if topics is None else tuple(topics)
     found = audit(model) if model.claims else Audit(model)
     writer = _Writer(model, scope, topics, found)
     section = Section(description.title_of(model), drawn(writer.blocks(), kinds), label=scope)
@@ -61,8 +73,9 @@ def write_chapter(model: Model, kinds: Iterable[PictureKind] = ("pdf",)) -> Chap
 class _Writer:
     def __init__(self, model: Model, scope: str, topics: tuple[Topic, ...], found: Audit) -> None:
         self._model, self._scope, self._topics, self._found = model, scope, topics, found
-        steps = [step for topic in topics for step in topic.steps]
-        self._last = {step.key: step for step in steps}
+        # The last step of each kind, in the first topic that has one: later topics only treat special cases.
+        self._last = {step.key: step for topic in reversed(topics) for step in topic.steps}
+        self._said = ""
         self._stated = _statements(topics)
         claimed = {subject(verdict.printed[0]) for verdict in found if verdict.printed}
         self._cited = self._stated.keys() & {*claimed, *(r.question for topic in topics for r in topic.results)}
@@ -93,8 +106,14 @@ class _Writer:
             yield description.transitions_table(model, label=f"{self._scope} transitions")
         yield from description.setting(model)
         yield from (figure for key, figure in self._pictures if key not in self._last)
-        if symbols := description.symbols_table(model, label=f"{self._scope} symbols"):
-            yield symbols
+        yield from description.symbols_tables(model, label=f"{self._scope} symbols")
+        if (
+            model.path
+            and model.path.suffix.lower() in (".xml", ".sbml")
+            and not model.infected
+            and not is_linear(model)
+        ):
+            yield Paragraph(_NO_THRESHOLD, small=True)
 
     def _place_claims(self) -> dict[Step | None, list[Verdict]]:
         """A claim stands after our statement of the same quantity, or the last step of its kind, or its neighbour."""
@@ -104,10 +123,12 @@ class _Writer:
         step = None
         for verdict in self._found:
             if not is_cell(verdict):
-                stated = self._stated.get(subject(verdict.printed[0])) if verdict.printed else None
-                step = stated[0] if stated else self._last.get(verdict.key, step)
+                stated = [self._stated[each][0] for each in map(subject, verdict.printed) if each in self._stated]
                 # It never stands before a claim from which it follows.
-                options = [step, *(steps[ref] for ref in verdict.claim.follows if ref in steps)]
+                options = [
+                    *(stated or [self._last.get(verdict.key, step)]),
+                    *(steps[ref] for ref in verdict.claim.follows if ref in steps),
+                ]
                 step = steps[verdict.ref] = max(options, key=lambda s: len(order) if s is None else order[s])
                 placed.setdefault(step, []).append(verdict)
         return placed
@@ -136,23 +157,43 @@ class _Writer:
     def _remarks(self, topic: Topic) -> Iterator[Block]:
         """Why there is no formula, and the conditions of those that there are."""
         results = topic.results
-        reasons: dict[str, list[Basic]] = {}
+        reasons: dict[str, tuple[str, list[Basic]]] = {}  # by their gist, which comes before any colon
         for result in results:
-            if why := result.reason or result.no_closed_form:
-                reasons.setdefault(why, []).append(result.question)
-        for why, questions in reasons.items():
-            asked = joined(text(question, model=self._model) for question in questions)
-            yield Paragraph(text("No closed form for ", asked, f": {why.rstrip('.')}."))
+            if why := result.no_closed_form or result.reason:
+                reasons.setdefault(why.partition(":")[0], (why, []))[1].append(result.question)
+        for why, questions in reasons.values():
+            asked = text(listed(questions), model=self._model)
+            yield Paragraph(
+                text("There is no closed form for ", asked, ", because ", self._reason(why.rstrip(".")), ".")
+            )
+        self._said += " ".join(str(step.text) for step in topic.steps).lower()
         # A condition is stated once, and the model's own assumptions stand with the model.
         remarks = [
             remark
             for remark in dict.fromkeys(remark for result in results for remark in result.remarks)
-            if remark not in self._remarked and not self._is_assumed(remark) and not _is_in(remark, topic.steps)
+            if remark not in self._remarked and not self._is_assumed(remark) and not self._is_said(remark)
         ]
         self._remarked.update(remarks)
         if remarks:
             sentences = (_sentence(text(remark, model=self._model)) for remark in remarks)
             yield Paragraph(text(emphasis("Conditions."), " ", joined(sentences, " ")), small=True)
+
+    def _reason(self, why: str) -> Text:
+        """A solver's reason is plain text, so the questions that it quotes are set here."""
+        parts: list[str | Basic] = list(_QUESTION.split(why))
+        for place in range(1, len(parts), 2):
+            with suppress(InputError):
+                parts[place] = self._model.parse(parts[place])
+        return text(*parts, model=self._model)
+
+    def _is_said(self, remark: Prose) -> bool:
+        """Whether the steps so far have said each sentence of a remark."""
+        shows_dfe = any(topic.key == "dfe" for topic in self._topics)
+        return all(
+            sentence.removeprefix("in the long run ") in self._said
+            or (shows_dfe and sentence.startswith(("the disease-free state has", "in the disease-free state every")))
+            for sentence in str(remark).lower().rstrip(".").split(". ")
+        )
 
     def _is_assumed(self, remark: Prose) -> bool:
         """Whether a remark says no more than that the model's own assumptions are made."""
@@ -175,7 +216,7 @@ class _Writer:
             return ()
         kept = 4 if any(row[3] for row in rows.values()) else 3
         header = (text("Quantity"), text("Equation"), text("Method"), text("Value"))[:kept]
-        values = text(" Values are those at the numbers of ", Ref(f"{self._scope} symbols", ""), ".")
+        values = text(" Values are at the numbers given with the model.")
         checks = (
             "A formula is proved if it satisfies its equation identically, and tested if it does so at many points."
         )
@@ -203,10 +244,6 @@ def _statements(topics: tuple[Topic, ...]) -> dict[Basic | None, tuple[Step, Bas
             if quantity is not None and not (quantity in stated and quantity.kind in ("ode", "diff")):
                 stated[quantity] = step, equation
     return stated
-
-
-def _is_in(remark: Prose, steps: tuple[Step, ...]) -> bool:
-    return any(str(remark).rstrip(".") in str(step.text) for step in steps)
 
 
 def _sentence(words: Text) -> Text:

@@ -1,16 +1,17 @@
 """A model as its author gave it: the story, the transitions, the start and the symbols. Handouts use these too."""
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from difflib import SequenceMatcher
 from typing import Any
 
-from sympy import Basic, Expr, Float, ImmutableMatrix, S, Symbol
+from sympy import Basic, Expr, Float, ImmutableMatrix, Piecewise, S, Symbol
 
 from symgf.model.latex import to_latex
 from symgf.model.model import Model
 from symgf.model.notebook import transition_latex
 from symgf.model.notes import parse_note
-from symgf.model.parts import TIME, Law
+from symgf.model.parts import TIME, Law, Transition
 from symgf.model.prose import listed
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
@@ -52,7 +53,7 @@ def states_of(model: Model) -> Text:
 def transitions_table(model: Model, *, label: str = "") -> Table:
     rows: list[tuple[Text, ...]] = [
         (
-            text((transition.name or str(number)).replace("_", " ")),
+            text(_event(transition) or str(number)),
             text(Math(transition_latex(transition, model))),
             text(transition.written, model=model),
         )
@@ -64,25 +65,55 @@ def transitions_table(model: Model, *, label: str = "") -> Table:
     return Table((text("Event"), text("Change"), text("Rate")), tuple(rows[:_MOST_ROWS]), caption, label=label)
 
 
+def _event(transition: Transition) -> str:
+    """The name, unless it only spells out the change, as `Susceptible_to_Exposed` does."""
+    name = (transition.name or "").replace("_", " ")
+    left, right = ("".join(state.name for state, _ in side) for side in (transition.reactants, transition.products))
+    is_spelt_out = SequenceMatcher(None, name.lower(), f"{left} to {right}".lower()).ratio() > 0.88
+    return "" if is_spelt_out and len(name) > 14 else name
+
+
 def setting(model: Model) -> Iterator[Block]:
     """The abbreviations, the start and the assumptions."""
     definitions = [equals(name, meaning) for name, meaning in model.written_definitions.items()]
     if definitions:
         yield Paragraph(text("The model uses the abbreviation" + ("s" if len(definitions) > 1 else "")))
         yield from (Equation(to_latex(d, model), numbered=False) for d in definitions[:_MOST_ROWS])
-    sentences = _start(model) if model.has_initial else ()
+    starts, has_rest = _starts(model) if model.has_initial else ([], False)
+    sentences = text("At the start every state is empty.") if model.has_initial and not starts else ()
+    if any(start.has(Piecewise) for start in starts):
+        yield Paragraph(text("At the start,"))
+        yield from (Equation(to_latex(start, model), numbered=False) for start in starts[:_MOST_ROWS])
+        sentences = text("The other states are empty." if has_rest else "")
+    elif starts:
+        sentences = text(
+            "At the start, ", listed(starts), "; the other states are empty." if has_rest else ".", model=model
+        )
     if model.assumptions:
         sentences += text(" It is assumed that ", listed(model.assumptions), ".", model=model)
     if sentences:
         yield Paragraph(sentences)
 
 
-def symbols_table(model: Model, *, label: str = "") -> Table | None:
-    """Each name with its meaning and its value. None if the model gives neither."""
+def symbols_tables(model: Model, *, label: str = "") -> list[Table]:
+    """The table of symbols. If many have a value but no meaning, those go in a second and narrower one."""
+    bare = [name for name in _symbols(model) if name in model.values and name not in model.meaning]
+    if not model.meaning or len(bare) < 6:
+        return list(filter(None, [symbols_table(model, label=label)]))
+    meant = symbols_table(model, label=label, names=[name for name in _symbols(model) if name not in bare])
+    values = [(text(name, model=model), _value(model.values[name], model)) for name in bare[:_MOST_ROWS]]
+    return list(filter(None, [meant, _side_by_side(values, text("Other values.", _cut(len(bare))), "")]))
+
+
+def _symbols(model: Model) -> list[Symbol]:
     parameters = sorted(model.parameters, key=_family_order(model.parameters))
-    names = dict.fromkeys([*model.states, *parameters, *model.meaning, *model.values])
+    return list(dict.fromkeys([*model.states, *parameters, *model.meaning, *model.values]))
+
+
+def symbols_table(model: Model, *, label: str = "", names: Iterable[Symbol] = ()) -> Table | None:
+    """Each name with its meaning and its value. None if the model gives neither."""
     rows = []
-    for name in names:
+    for name in names or _symbols(model):
         known = model.values.get(name, model.definitions.get(name, name).xreplace(model.values))
         value = _value(known if name in model.values else known.evalf(6), model) if known.is_number else ()
         if name in model.meaning or value:
@@ -139,7 +170,9 @@ def _role(name: Symbol, model: Model) -> str:
     return roles.get(name, "parameter")
 
 
-def _start(model: Model) -> Text:
+def _starts(model: Model) -> tuple[list[Basic], bool]:
+    """The start as equations, and whether empty states are left out of them."""
+
     def stated(state: Symbol, start: Expr | Law) -> Basic:
         kind, value = ("pgf", start.pgf) if isinstance(start, Law) else ("trajectory", start)
         return equals(ask(kind, state, at={TIME: S.Zero}), value)
@@ -147,7 +180,4 @@ def _start(model: Model) -> Text:
     filled = {state: start for state, start in model.initial.items() if start != 0}
     if len(model.initial) - len(filled) < 3:
         filled = dict(model.initial)
-    if not filled:
-        return text("At the start every state is empty.")
-    rest = "; the other states are empty." if len(filled) < len(model.initial) else "."
-    return text("At the start, ", listed([stated(*pair) for pair in filled.items()]), rest, model=model)
+    return [stated(*pair) for pair in filled.items()], len(filled) < len(model.initial)

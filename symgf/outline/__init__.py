@@ -1,8 +1,8 @@
 """The whole derivation of a model, in reading order: what `symgf derive` prints and what reports set."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy as sp
 from sympy import Basic
@@ -18,14 +18,17 @@ from symgf.model.parts import TIME, Transition
 from symgf.model.prose import Prose, prose
 from symgf.model.question import Question, ask, equals
 from symgf.model.steps import Step
+from symgf.outline.editing import gathered, in_own_names, shortened
 from symgf.result import Result
 from symgf.solvers import METHODS
 from symgf.stochastic.lumping import lumped
 
 _TIME_LIMIT = 4  # a report asks dozens of questions that nobody chose, so each gets less than one that is asked for
+_SIDE_LIMIT = 1.5  # for what is only worth having if it is short, and so quick
 _FEW = 4  # states for which a joint master equation is still readable
 _MOST_TRAJECTORIES = 6
 _MOST_MARGINALS = 8
+_MOST_MEANS = 16
 _BY = {
     "": "By the best method",
     "exact": "Exactly",
@@ -54,14 +57,16 @@ def derivation_of(model: Model) -> Derivation:
 @per_model
 def outline(model: Model) -> tuple[Section, ...]:
     """The sections that suit the model: chance for small and linear ones, thresholds where some are infected."""
-    writer = _Writer(derivation_of(model))
+    writer = _Writer(derivation_of(model), _requests(model))
     linear = is_linear(model)
     stochastic = not (model.deterministic_only or model.odes or model.age)
     parts: list[Iterator[Section]] = []  # lazy, because a step goes to the first section that reaches it
     if model.infected or not linear or not stochastic:
         parts.append(writer.deterministic())
     if stochastic and (linear or len(model.states) <= _FEW - bool(model.infected)):
-        parts.insert(0 if linear or not model.infected else 1, writer.stochastic(linear=linear))
+        parts.insert(
+            0 if linear or (len(model.states) <= 2 and not model.infected) else 1, writer.stochastic(linear=linear)
+        )
     if stochastic and model.infected and not linear:
         parts.append(writer.outbreak())
     parts.append(writer.requested())
@@ -77,16 +82,42 @@ def is_linear(model: Model) -> bool:
     return True
 
 
+class _Request(NamedTuple):
+    result: Result
+    method: str
+    written: Basic  # the question with its abbreviations
+
+
+def _requests(model: Model) -> list[_Request]:
+    """The questions of the file's `show` key. `by` and a method's name may follow each."""
+    requests = []
+    for entry in model.show:
+        text, _, method = entry.rpartition(" by ") if " by " in entry else (entry, "", "")
+        try:
+            if method and method.strip() not in METHODS:
+                raise InputError(f"there is no method '{method}'. Choose from: {', '.join(METHODS)}.")
+            result = derivation_of(model).ask(text, method.strip() or None)
+            requests.append(_Request(result, method.strip(), model.parse(text, expand=False)))
+        except InputError as problem:
+            raise InputError(f"in `show`: {problem.cause}", str(model.path or "") or None) from None
+    return requests
+
+
 class _Writer:
-    def __init__(self, derivation: Derivation) -> None:
-        self.derivation, self.model = derivation, derivation.model
+    def __init__(self, derivation: Derivation, requests: Sequence[_Request] = ()) -> None:
+        self.derivation, self.model, self.requests = derivation, derivation.model, requests
+        self.aside = Derivation(self.model, time_limit=_SIDE_LIMIT)
+        self.asked = {request.result.question: request.written for request in requests}
         self.written: set[Step] = set()
         self.answered: set[tuple[Basic, str | None]] = set()
         self.reasons: set[str] = set()
 
-    def section(self, key: str, title: str, items: Iterable[Result | Solution | Step | str]) -> Section:
+    def section(
+        self, key: str, title: str, items: Iterable[Result | Solution | Step | str], *, brief: bool = False
+    ) -> Section:
+        """With `brief`, only the first formula has its working, since the others are found in the same way."""
         steps: list[Step] = []
-        results = []
+        results: list[Result] = []
         for item in items:
             if isinstance(item, str):
                 continue
@@ -95,15 +126,18 @@ class _Writer:
                     continue
                 self.reasons |= {item.reason} if item.reason else set()
                 self.answered.add((item.question, item.method))
-                results.append(item)
-            for step in [item] if isinstance(item, Step) else _working(item):
-                if step in self.written:
+                written = self.asked.get(item.question, item.question)
+                results.append(item if written == item.question else replace(item, question=written))
+                if brief and steps and item.expr is not None:
+                    steps.append(Step(key, prose("In the same way,"), (equals(item.question, item.expr),)))
                     continue
-                self.written.add(step)
-                if steps and steps[-1].text == step.text and steps[-1].key == step.key:
-                    step = replace(step, equations=(*steps.pop().equations, *step.equations))
-                steps.append(step)
-        return Section(key, title, tuple(steps), tuple(results))
+            for step in [item] if isinstance(item, Step) else _working(item):
+                if step not in self.written:
+                    self.written.add(step)
+                    steps.append(step)
+        wanted = set(self.asked.values())
+        edited = (shortened(in_own_names(step, self.model, self.asked), wanted) for step in gathered(steps))
+        return Section(key, title, tuple(edited), tuple(results))
 
     def best(self, *questions: Basic) -> list[Result]:
         """Answers by the best method; where there is none, the reason."""
@@ -117,6 +151,10 @@ class _Writer:
     def answerable(self, *questions: Basic) -> list[Result]:
         return [result for result in self.best(*questions) if result.method]
 
+    def if_quick(self, question: Basic, method: str | None = None) -> list[Result]:
+        result = self.aside.ask(question, method)
+        return [result] if result.method else []
+
     def stochastic(self, *, linear: bool) -> Iterator[Section]:
         model, states = self.model, self.model.states
         if len(states) <= _FEW:
@@ -127,13 +165,17 @@ class _Writer:
         if len(states) <= _FEW:
             joint = self.derivation.ask(ask("pgf", *states), "exact")
             marginals = self.exact(*(ask("pgf", x) for x in states)) if states[1:] and joint.expr is None else []
-            yield self.section("pgf", "Solution by the method of characteristics", [joint, *marginals])
+            yield self.section("pgf", "Solution by the method of characteristics", [joint, *marginals], brief=True)
         elif len(states) <= _MOST_MARGINALS:
-            yield self.section("pgf", "Marginal generating functions", self.exact(*(ask("pgf", x) for x in states)))
+            marginals = self.exact(*(ask("pgf", x) for x in states))
+            yield self.section("pgf", "Marginal generating functions", marginals, brief=True)
+        elif len(states) > _MOST_MEANS:
+            states = states[: _MOST_MEANS // 2]
         kinds = ("mean", "var") if len(states) <= _FEW else ("mean",)
         moments = [ask(kind, x) for kind in kinds for x in states]
         moments += [ask("cov", *states)] if len(states) == 2 else []
-        yield self.section("moments", "Means and variances" if states[1:] else "Mean and variance", self.best(*moments))
+        title = "Mean and variance" if len(states) == 1 else "Means and variances" if kinds[1:] else "Means"
+        yield self.section("moments", title, self.best(*moments))
         late = {TIME: sp.oo}
         steady = [ask(kind, x, at=late) for kind in kinds for x in states]
         if len(states) == 1:
@@ -152,8 +194,8 @@ class _Writer:
     def deterministic(self) -> Iterator[Section]:
         model = self.model
 
-        def steps(name: str) -> tuple[Step, ...]:
-            found: Any = self.derivation.working(f"deterministic.answers.{name}")
+        def steps(name: str, derivation: Derivation = self.derivation) -> tuple[Step, ...]:
+            found: Any = derivation.working(f"deterministic.answers.{name}")
             return () if isinstance(found, str) else tuple(getattr(found, "steps", found))
 
         if model.age:
@@ -169,12 +211,12 @@ class _Writer:
                 early = self.answerable(ask("growth_rate"), ask("doubling_time"))
                 jacobian = self.exact(ask("jacobian")) if len(model.states) <= 6 else []
                 yield self.section("growth_rate", "Early growth", [*jacobian, *early])
-                yield self.section("elasticity", "Sensitivity", steps("elasticities"))
+                yield self.section("elasticity", "Sensitivity", steps("elasticities", self.aside))
                 yield self.section("final_size", "The final size", self.answerable(ask("final_size")))
                 endemic = self.answerable(ask("endemic", model.infected[-1]))
-                extra: list[Step | Result] = (
-                    [*steps("stability"), *self.answerable(ask("bifurcation"))] if endemic else []
-                )
+                if endemic and endemic[0].expr is not None and len(model.states) <= _MOST_MARGINALS:
+                    endemic = self.exact(*(ask("endemic", x) for x in model.states)) or endemic
+                extra = [*steps("stability"), *self.if_quick(ask("bifurcation"))] if endemic else []
                 yield self.section("endemic", "The endemic state", [*endemic, *extra])
         elif len(model.states) <= _FEW and not model.age:
             yield self.section("endemic", "Equilibria", self.exact(ask("equilibria")))
@@ -182,20 +224,10 @@ class _Writer:
             yield self.section("trajectory", "Trajectories", self.exact(*(ask("trajectory", x) for x in model.states)))
 
     def outbreak(self) -> Iterator[Section]:
-        yield self.section("outbreak", "The chance of a major outbreak", self.exact(ask("outbreak")))
+        yield self.section("outbreak", "The chance of a major outbreak", self.if_quick(ask("outbreak"), "exact"))
 
     def requested(self) -> Iterator[Section]:
-        """The questions of the file's `show` key. `by` and a method's name may follow each."""
-        results = []
-        for entry in self.model.show:
-            text, _, method = entry.rpartition(" by ") if " by " in entry else (entry, "", "")
-            try:
-                if method and method.strip() not in METHODS:
-                    raise InputError(f"there is no method '{method}'. Choose from: {', '.join(METHODS)}.")
-                result = self.derivation.ask(text, method.strip() or None)
-            except InputError as problem:
-                raise InputError(f"in `show`: {problem.cause}", str(self.model.path or "") or None) from None
-            results.append((result, method.strip()))
+        results = [(request.result, request.method) for request in self.requests]
         compared = {result.question for result, method in results if method}
         alone = [r for r, _ in results if r.question not in compared and (r.question, r.method) not in self.answered]
         yield self.section("show", "Further questions", alone)

@@ -1,0 +1,81 @@
+"""What an editor would do to the solvers' working: say nothing twice, keep the author's names, cut what is too long."""
+
+from collections.abc import Container, Iterable, Mapping
+from dataclasses import replace
+
+from sympy import Basic, Eq, Piecewise
+
+from symgf.algebra.tidy import size
+from symgf.model.model import Model
+from symgf.model.prose import Prose, listed, prose
+from symgf.model.question import Question, equals, questions_in
+from symgf.model.steps import Step
+
+LONGEST = 400  # signs in a closed form that nobody asked for: about ten lines
+
+
+def gathered(steps: Iterable[Step]) -> list[Step]:
+    """Neighbours that say the same become one step. So do the moment equations, which each moment states afresh."""
+    kept: list[Step] = []
+    stated: set[Basic] = set()
+    for step in steps:
+        if is_system := step.key in ("moment_equations", "eigenvalues") and bool(step.equations):
+            if stated.issuperset(step.equations):
+                continue
+            step = replace(step, equations=tuple(each for each in step.equations if each not in stated))
+            stated.update(step.equations)
+        places = range(len(kept))[0 if is_system else -1 :]
+        place = next((k for k in places if (kept[k].key, kept[k].text) == (step.key, step.text)), None)
+        if place is None:
+            kept.append(step)
+        else:
+            kept[place] = replace(step, equations=tuple(dict.fromkeys((*kept[place].equations, *step.equations))))
+    return kept
+
+
+def in_own_names(step: Step, model: Model, asked: Mapping[Basic, Basic]) -> Step:
+    """With the questions as they were `asked`, and with a rate that the model defines by cases under its name."""
+    names = {meaning: name for name, meaning in model.definitions.items() if isinstance(meaning, Piecewise)}
+
+    def named(part: Basic) -> Basic:
+        if not isinstance(part, Eq):
+            return part.xreplace(names) if names and not part.is_Relational else part
+        right = part.rhs if part.lhs in model.definitions else named(part.rhs)
+        return equals(asked.get(part.lhs, part.lhs), right)
+
+    if step.key == "ode" and any(each.args[0] in model.definitions for each in step.equations):
+        # The abbreviations, and the sentence about them, already stand with the model.
+        text = Prose(tuple(part for part in step.text.parts if "abbreviations" not in str(part)))
+        step = Step(step.key, text, tuple(each for each in step.equations if each.args[0] not in model.definitions))
+    if not names and not asked:
+        return step
+    text = Prose(tuple(part if isinstance(part, str) else named(part) for part in step.text.parts))
+    return Step(step.key, text, tuple(map(named, step.equations)))
+
+
+def shortened(step: Step, wanted: Container[Basic]) -> Step:
+    """Without the closed forms that are too long to read, unless they are `wanted`."""
+    long = [each for each in step.equations if _is_too_long(each) and each.lhs not in wanted]
+    if not long:
+        return step
+    subjects = [each.lhs for each in long]
+    text = step.text.sentence + prose(
+        " The formula for {} is too long to print here."
+        if len(long) == 1
+        else " The formulas for {} are too long to print here.",
+        listed(subjects if len(long) <= 4 else [*subjects[:3], f"{len(long) - 3} more"]),
+    )
+    if isinstance(subjects[0], Question):
+        text += prose(
+            " To get {}, ask symgf eval for “{}”, or list that under the key “show”.",
+            "it" if len(long) == 1 else "the first",
+            subjects[0].name,
+        )
+    return Step(step.key, text, tuple(each for each in step.equations if each not in long))
+
+
+def _is_too_long(equation: Basic) -> bool:
+    if not isinstance(equation, Eq) or any(q.kind in ("ode", "diff") for q in questions_in(equation)):
+        return False  # a model's own equations are as long as the model makes them
+    # A matrix may be large, since a page shows only its pattern.
+    return max(map(size, equation.rhs if equation.rhs.is_Matrix else [equation.rhs]), default=0) > LONGEST
