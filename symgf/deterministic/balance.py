@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 from sympy import Add, Basic, Dummy, Expr, Pow, S, Symbol
 
+from symgf.algebra import rational
 from symgf.algebra.budget import budget
-from symgf.algebra.domain import domain_of
-from symgf.algebra.rational import cancel, factor, fraction, is_identically_zero
-from symgf.algebra.solution import Certificate
+from symgf.algebra.domain import Domain, domain_of
+from symgf.algebra.rational import cancel, factor, is_identically_zero
+from symgf.algebra.solution import Certificate, weakest
 from symgf.algebra.zero import certify
 from symgf.deterministic.conservation import conserved_sums, least_nonlinear, tallies
 from symgf.deterministic.derivatives import emptied
@@ -114,14 +115,14 @@ def branches(model: Model, shares: bool) -> tuple[tuple[Branch, ...], Certificat
         raise NoAnswer(f"equilibria are solved for up to {_MOST_STATES} states; with [values] they are numbers")
     with budget(3, "solving for the equilibria"):
         laws = [law.lhs - law.rhs for law in system.totals.values()]
-        sides = {state: side for state, side in system.field.items() if not (shares and state in system.totals)}
-        equations = least_nonlinear(system.field, list(sides))
+        equations = least_nonlinear(system.field, [s for s in system.field if not (shares and s in system.totals)])
+        symbolic, poles = any(side.free_symbols - set(states) for side in equations), _denominators(system.field)
         try:
-            found = solve_rational([*laws, *equations], states, domain, poles=_denominators(system.field))
+            found = solve_rational([*laws, *equations], states, domain, poles=poles, in_radicals=symbolic)
         except NoAnswer as why:
             raise NoAnswer(f"the equilibria have no closed form: {why}; with [values] they are numbers") from None
-        residuals = [_residual(side, branch) for branch in found for side in (*laws, *system.field.values())]
-        return tuple(found), certify(residuals, domain, "an equilibrium")
+        sides = [*laws, *system.field.values()]
+        return tuple(found), weakest("proved", *(_certify(sides, branch, domain) for branch in found))
 
 
 def _denominators(field: Field) -> list[Expr]:
@@ -129,13 +130,18 @@ def _denominators(field: Field) -> list[Expr]:
     return sorted(powers, key=str)
 
 
-def _residual(side: Expr, branch: Branch) -> Expr:
-    """Zero if the branch solves the equation. At a root of a polynomial, that polynomial must divide it."""
-    value = side.xreplace(branch.values)
+def _certify(sides: list[Expr], branch: Branch, domain: Domain) -> Certificate:
+    """Put the branch into each equation. At a root of a polynomial, that polynomial must divide what is left."""
+    residuals = [side.xreplace(branch.values) for side in sides]
     if branch.root is None:
-        return value
+        return certify(residuals, domain, "an equilibrium")
     polynomial = Add(*(c * branch.root**k for k, c in enumerate(reversed(branch.polynomial))))
-    return fraction(fraction(value)[0] / polynomial)[1].diff(branch.root)
+    ring = rational.Field([polynomial, *residuals])
+    divisor, place = ring.element(polynomial).num, ring.generators.index(branch.root)
+    for residual in map(ring.element, residuals):
+        if residual and residual.num.gcd(divisor).degrees()[place] < len(branch.polynomial) - 1:
+            raise NoAnswer("an equilibrium could not be certified, so it is withheld")
+    return "proved"
 
 
 def count_limit(model: Model, inflow: Expr, point: Mapping[Symbol, Expr]) -> Expr | None:

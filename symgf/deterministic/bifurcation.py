@@ -7,44 +7,73 @@ past 1. If a > 0 an unstable one exists just below 1, so infection can persist a
 from collections.abc import Mapping
 from dataclasses import replace
 
-from sympy import Add, Dummy, Expr, Float, Gt, ImmutableMatrix, Lt, S, Symbol
+from sympy import Add, Dummy, Expr, Float, Gt, ImmutableMatrix, S, Symbol
 
 from symgf.algebra.budget import budget
-from symgf.algebra.rational import coefficients, solve_linear
+from symgf.algebra.rational import coefficients, fraction, is_identically_zero, solve_linear
 from symgf.algebra.solution import Certificate, Solution
 from symgf.algebra.zero import certify
 from symgf.deterministic.balance import balance
 from symgf.deterministic.conservation import tallies
 from symgf.deterministic.derivatives import emptied, gradient, jacobian_matrix, near
-from symgf.deterministic.forms import factored, open_conditions, some, written_size
+from symgf.deterministic.forms import Names, factored, open_conditions, some, written_size
 from symgf.deterministic.linearisation import linearise, makes_new_infections
-from symgf.deterministic.mean_field import vector_field
+from symgf.deterministic.mean_field import rate_of_change, vector_field
+from symgf.deterministic.perron import characteristic_coefficients
 from symgf.deterministic.reproduction import R0, threshold
-from symgf.deterministic.sampling import given_point, number
+from symgf.deterministic.sampling import Generic, given_point, number
 from symgf.deterministic.settling import null_vector
+from symgf.deterministic.susceptibles import gains_and_losses
 from symgf.errors import NoAnswer
 from symgf.model.memo import per_model
 from symgf.model.model import Model
 from symgf.model.prose import Prose, prose
 from symgf.model.question import ask, equals
-from symgf.model.steps import Named, Step
+from symgf.model.steps import Step
 
 
 def transmission_parameter(model: Model) -> tuple[Symbol, Expr] | None:
-    """A parameter of F alone to which a power of R0 is proportional, and the value of it that makes R0 = 1."""
+    """A parameter to adjust and the value of it that makes R0 = 1; None if all rates of infection are to be scaled.
+
+    The first choice is one of F alone to which a power of R0 is proportional.
+    """
     found = threshold(model)
-    if (
-        len(found.cycles) != 1
-        or len(found.cycles[0].rows) != 1
-        or written_size(found.cycles[0].rows[0][0], found.names) > 600
-    ):
-        return None
-    value = found.names.spell(found.cycles[0].rows[0][0])
-    elsewhere = set().union(*(x.free_symbols for x in (*found.linear.v.values(), *found.linear.at.point.values())))
-    for parameter in sorted(model.parameters, key=lambda p: not p.name.startswith("beta")):
-        if parameter in value.free_symbols - elsewhere and set(coefficients(value, [parameter]) or ()) == {(1,)}:
-            return parameter, factored(parameter / value)
+    linear, rows = found.linear, found.cycles[0].rows if len(found.cycles) == 1 else ()
+    options: list[tuple[bool, bool, Symbol, Expr]] = []
+    scalable = can_scale(model)
+    if 0 < len(rows) <= 2 - scalable and sum(written_size(x, found.names) for row in rows for x in row) <= 600:
+        gap = Add(*characteristic_coefficients([[found.names.spell(x) for x in row] for row in rows]))
+        top, bottom = fraction(gap)
+        resting = set().union(*(x.free_symbols for x in linear.at.point.values()))
+        moving = set().union(*(x.free_symbols for x in linear.v.values()))
+        for parameter in (p for p in model.parameters if p in top.free_symbols - resting):
+            line = coefficients(top, [parameter]) or {}
+            if set(line) != {(0,), (1,)}:
+                continue
+            proportional = is_identically_zero(line[0,] - bottom) and parameter not in moving
+            if proportional or not scalable:
+                options.append(
+                    (not proportional, not parameter.name.startswith("beta"), parameter, -line[0,] / line[1,])
+                )
+    for remote, _, parameter, level in sorted(options, key=lambda option: option[:2]):
+        point = given_point(model, [level])
+        if not remote or linear.domain.sign(level) == 1 or (point is not None and (number(level, point) or 0) > 0):
+            return parameter, factored(level)
     return None
+
+
+@per_model
+def can_scale(model: Model) -> bool:
+    """Whether scaling the new infections leaves V and every conserved total as they are."""
+    linear, scale = linearise(model), Dummy()
+    at = linear.at
+    for transition in at.model.transitions:
+        takes = set(gains_and_losses(model, transition)[1]).intersection(model.infected)
+        if takes and makes_new_infections(model, transition) and gradient(transition.rate, takes, at.point, at.domain):
+            return False
+    totals = balance(at.model, False).totals.values()
+    field = scaled_contacts(model, scale) if totals else {}
+    return all(Generic()(rate_of_change(law.lhs, field)) == 0 for law in totals)
 
 
 def scaled_contacts(model: Model, scale: Expr) -> Mapping[Symbol, Expr]:
@@ -119,52 +148,62 @@ def direction(sign: int) -> Prose:
 def bifurcation(model: Model) -> Solution:
     """The coefficient a: negative for a forward bifurcation, positive for a backward one."""
     reproduction, linear = R0(model), linearise(model)
-    if written_size(reproduction.formula, reproduction.names) > 600:
+    rooted = any(len(cycle.rows) > 1 for cycle in threshold(model).cycles)
+    if written_size(reproduction.formula, reproduction.names) > (70 if rooted else 600):
         raise NoAnswer("the coefficient is too long to be of use; with [values] it is a number")
     with budget(6, "finding the centre manifold"):
         field: Mapping[Symbol, Expr]
+        names = {}
         if tipping := transmission_parameter(model):
             field = {s: side.xreplace(dict([tipping])) for s, side in vector_field(linear.at.model).items()}
             how = prose("{} is brought to 1 by setting {}.", ask("R0"), equals(*tipping))
+        elif not can_scale(model):
+            raise NoAnswer("no single parameter was found that brings R0 to 1")
         elif reproduction.expr in (0, S.Infinity):
             raise NoAnswer("no change in the rates of infection makes R0 equal to 1")
         else:
-            field = scaled_contacts(model, 1 / reproduction.expr)
+            # A root is kept as a name, so that the algebra stays rational.
+            names = {} if reproduction.expr.is_rational_function() else {ask("R0"): reproduction.expr}
+            field = scaled_contacts(model, 1 / next(iter(names), reproduction.expr))
             how = prose("{} is brought to 1 by dividing every rate of infection and reinfection by it.", ask("R0"))
         a, w, v, states, residuals = centre_coefficient(model, field)
         if written_size(a, {}) > 2500:
             raise NoAnswer("the coefficient is too long to be of use; with [values] it is a number")
-        certificate: Certificate = certify(residuals, linear.domain, "the centre manifold")
-        verdicts = _verdicts(model, a)
+        certificate: Certificate = certify([x.xreplace(names) for x in residuals], linear.domain, "the centre manifold")
+        verdicts = _verdicts(model, a, names)
+    free = Names(model)
+    right, left = free.symbol(("w", "u", "xi")), free.symbol(("v", "l", "eta"))
     vectors = prose(
         "{} The Jacobian at the disease-free state then has a simple zero eigenvalue. Its right null vector {}, "
         "over {}, is scaled to one infected in all, and its left one {}, which lives on the infected states, so that "
         "their product is 1.",
         how,
-        Named("w"),
+        right,
         some(states),
-        Named("v"),
+        left,
     )
     text = prose(
         "On the centre manifold the number infected changes at a coefficient times its square. That coefficient is "
         "half of {} times the second derivative of the equations along {}. {}",
-        Named("v"),
-        Named("w"),
+        left,
+        right,
         verdicts[0],
     )
     steps = (
-        Step("bifurcation", vectors, (equals(Named("w"), w), equals(Named("v"), v))),
+        Step("bifurcation", vectors, (equals(right, w), equals(left, v))),
         Step("bifurcation", text, (equals(ask("bifurcation"), a),)),
     )
-    return Solution(a, (*reproduction.steps, *steps), (*linear.conditions, how, *verdicts), certificate=certificate)
+    return Solution(a, (*reproduction.steps, *steps), (*linear.conditions, how, *verdicts), names, certificate)
 
 
-def _verdicts(model: Model, a: Expr) -> list[Prose]:
+def _verdicts(model: Model, a: Expr, names: Mapping[Symbol, Expr]) -> list[Prose]:
     domain = linearise(model).domain
     if (sign := domain.sign(a, generic=True)) is not None:
         return [prose("The bifurcation is {}.", direction(sign))]
-    backward = open_conditions([a], domain) if written_size(a, {}) < 200 else [Gt(ask("bifurcation"), 0)]
-    said = [prose("The bifurcation is backward if {}, and forward if {}.", some(backward), Lt(ask("bifurcation"), 0))]
+    short = written_size(a, {}) < 60 and not names
+    backward = some(open_conditions([a], domain) if short else [Gt(ask("bifurcation"), 0)])
+    said = [prose("The bifurcation is backward if {}, and forward if the inequality is reversed.", backward)]
+    a = a.xreplace(names)
     if (point := given_point(model, [a])) is not None and (value := number(a, point)) is not None:
         way = direction((value.p > 0) - (value.p < 0))
         said.append(prose("At the given values the coefficient is {}, so it is {}.", Float(value, 4), way))

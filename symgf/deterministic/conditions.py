@@ -50,7 +50,7 @@ class Checks:
             if self.domain.is_nonnegative(entry):
                 continue
             if self.domain.sign(entry) == -1:
-                text = "Condition A1 fails: {} feeds {} at the negative rate {}."
+                text = "Condition A1 fails: {} feeds {} at the negative rate {}; see growth_rate()."
                 self.breaches.append(prose(text, self.infected[j], self.infected[i], entry))
             else:
                 self.provisos += open_conditions([entry], self.domain)
@@ -90,7 +90,9 @@ class Checks:
             leading = (range(1, len(block) + 1)) if len(block) <= 8 else ()
             minors = [characteristic_coefficients([[-x for x in row[:k]] for row in rows[:k]])[-1] for k in leading]
             if any(self.domain.sign(minor) == -1 for minor in minors):
-                self.breaches.append(prose("Condition A5 fails: {} can grow with no new infections.", states))
+                self.breaches.append(
+                    prose("Condition A5 fails: {} can grow with no new infections; see growth_rate().", states)
+                )
             elif not minors or minors[-1] == 0:
                 self.trapped += block
                 self.remarks.append(prose("Condition A5 fails: no one leaves {}, so V has no inverse.", states))

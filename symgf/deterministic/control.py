@@ -1,11 +1,12 @@
 """What moves R0: the level of a parameter at which it is 1, and its elasticities."""
 
-from sympy import Add, Dummy, Expr, ImmutableMatrix, Lt, Max, Min, Mul, Rational, S, Symbol, solve
+from sympy import Add, Dummy, Expr, Float, ImmutableMatrix, Lt, Max, Min, Mul, Rational, S, Symbol, solve
 
 from symgf.algebra.budget import attempt, budget
 from symgf.algebra.rational import factor
 from symgf.algebra.solution import Solution
 from symgf.algebra.zero import certify
+from symgf.deterministic.derivatives import gradient
 from symgf.deterministic.elimination import solve_rational
 from symgf.deterministic.forms import factored, neat, open_conditions, shortest, some, written_size
 from symgf.deterministic.perron import characteristic_coefficients
@@ -51,8 +52,11 @@ def critical(model: Model, parameter: Symbol) -> Solution:
         ]
         if reach := open_conditions([formula, *bounds], linear.domain):
             conditions.append(prose("This level is one that {} can take only if {}.", parameter, some(reach)))
+    point = given_point(model, [formula])
+    if point is not None and (level := number(formula, point)) and not linear.domain.contains({parameter: level}):
+        conditions.append(prose("At the given values it is outside the range of {}.", parameter))
     side = prose("{} {} this value", Lt(ask("R0"), 1), "below" if slopes[0] > 0 else "above")
-    text = prose(
+    solving = prose(
         "Setting {} and solving for {} gives its critical level, with {}.", equals(ask("R0"), 1), parameter, side
     )
     general = prose(
@@ -63,7 +67,7 @@ def critical(model: Model, parameter: Symbol) -> Solution:
     forms = [*_as_coverage(found, spelt[moved[0]], parameter), formula]
     result = Chain(ask("critical", parameter), *forms) if forms[1:] else equals(ask("critical", parameter), formula)
     before = working(model) if any(cycle.value is None for cycle in found.cycles) else R0(model).steps
-    steps = (*before, Step("critical", general), Step("critical", text, (result,)))
+    steps = (*before, Step("critical", general), Step("critical", solving, (result,)))
     return Solution(formula, steps, tuple(conditions), certificate="tested")
 
 
@@ -96,7 +100,10 @@ def _require_below_one(model: Model, found: Threshold, cycles: list[Cycle], para
 def _roots(rows: list[list[Expr]], parameter: Symbol, found: Threshold) -> list[Expr]:
     if len(rows) == 1 and not (slope := rows[0][0].diff(parameter)).has(parameter):
         root = (1 - rows[0][0].xreplace({parameter: S.Zero})) / slope
-        return [shortest(factored(root), root) if written_size(root, {}) < _SHORT else root]
+        if written_size(root, {}) >= _SHORT:
+            return [root]
+        apart = neat(1 / slope) - neat(rows[0][0].xreplace({parameter: S.Zero}) / slope)
+        return [shortest(apart, neat(root))]
     if sum(written_size(x, {}) for row in rows for x in row) > 4 * _SHORT:
         raise NoAnswer(f"the critical value of {parameter} is too long to be of use; with [values] it is a number")
     gap, domain, x = Add(*characteristic_coefficients(rows)), found.linear.domain, Dummy()
@@ -142,13 +149,26 @@ def elasticities(model: Model) -> Solution:
     parameters = [parameter for parameter in model.parameters if parameter in value.free_symbols]
     if not parameters:
         raise NoAnswer("R0 holds no parameter")
+    domain = threshold(model).linear.domain
+    text = prose("The elasticity of {} is its change in per cent for a rise of one per cent in a parameter.", ask("R0"))
+    point, ranking = given_point(model, [value]), tuple[Step, ...]()
+    if point is not None and (level := number(value, point)):
+        rises = gradient(value, parameters, point, domain)
+        sizes = {p: number(p * rises.get(p, S.Zero) / level, point) or S.Zero for p in parameters}
+        ranked = [prose("{} for {}", Float(sizes[p], 3), p) for p in sorted(sizes, key=lambda p: -abs(sizes[p]))]
+        ranking = (Step("elasticity", prose("At the given values they are, largest first, {}.", some(ranked, 16))),)
+    # The elasticities of a long root are each longer than it, and say less than their numbers do.
+    if written_size(value, {}) > (_SHORT if all(len(c.rows) == 1 for c in threshold(model).cycles) else 60):
+        if not ranking:
+            raise NoAnswer("R0 is not one short formula; ask for elasticity(R0(), name) one parameter at a time")
+        numeric = ImmutableMatrix([sizes[p] for p in parameters])
+        return Solution(numeric, (*found.steps, Step("elasticity", text), *ranking), found.conditions)
     with budget(6, "finding the elasticities"):
         slopes = [_elasticity(value, parameter) for parameter in parameters]
         residuals = [s * value - p * value.diff(p) for s, p in zip(slopes, parameters, strict=True)]
-        certificate = certify(residuals, threshold(model).linear.domain, "an elasticity")
-    text = prose("The elasticity of {} is its change in per cent for a rise of one per cent in a parameter.", ask("R0"))
+        certificate = certify(residuals, domain, "an elasticity")
     equations = tuple(equals(ask("elasticity", ask("R0"), p), s) for p, s in zip(parameters, slopes, strict=True))
-    steps = (*found.steps, Step("elasticity", text, equations))
+    steps = (*found.steps, Step("elasticity", text, equations), *ranking)
     return Solution(ImmutableMatrix(slopes), steps, found.conditions, certificate=certificate)
 
 
@@ -162,5 +182,8 @@ def _elasticity(value: Expr, parameter: Symbol) -> Expr:
         elif base.is_Mul:
             terms.append(power * _elasticity(base, parameter))
         elif base.has(parameter):
-            terms.append(power * neat(parameter * base.diff(parameter) / base))
-    return neat(Add(*terms))
+            terms.append(
+                power
+                * shortest(neat(parameter * base.diff(parameter)) / base, neat(parameter * base.diff(parameter) / base))
+            )
+    return shortest(Add(*terms), neat(Add(*terms)))

@@ -51,8 +51,7 @@ def candidates(model: Model, shares: bool, *, endemic: bool) -> list[Candidate]:
             continue
         if len(branch.polynomial) > 3:
             raise NoAnswer(
-                f"{branch.root} at equilibrium is a root of a polynomial of degree {len(branch.polynomial) - 1}, which "
-                "has no form in square roots; with [values] it is a number"
+                f"{branch.root} at equilibrium is a root of a polynomial of degree {len(branch.polynomial) - 1}"
             )
         if branch.root is None:
             found.append(Candidate(branch, branch.values))
@@ -146,7 +145,7 @@ def endemic_state(model: Model, shares: bool) -> Endemic:
         if free := [state for state in system.field if state not in candidate.values]:
             raise NoAnswer(f"the endemic equilibria form a continuum, in which {some(free)} may take any value")
     chosen, remarks = _choose(model, system, found)
-    if sum(written_size(value, {}) for value in chosen.values.values()) > 30_000:
+    if sum(written_size(value, {}) for value in (*chosen.branch.values.values(), *chosen.branch.polynomial)) > 12_000:
         raise NoAnswer("written out, the endemic equilibrium is too long to be of use; with [values] it is a number")
     known = ratios(model) if model.infected and not shares else ()
     names, steps = Names(model), list(system.steps)

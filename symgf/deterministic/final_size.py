@@ -1,17 +1,18 @@
 """The share of a closed population that an outbreak reaches (Kermack and McKendrick 1927).
 
-With one kind of susceptible, the final size solves 1 - z = exp(-R0 z) whatever the stages of infection (Ma and Earn
+With one force of infection, the final size solves 1 - z = exp(-R0 z) whatever the stages of infection (Ma and Earn
 2006). The solution in Lambert's W is used only after the rates have been shown to have that structure.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from sympy import Add, Dummy, Expr, Gt, LambertW, Piecewise, S, Symbol, exp, log
 
-from symgf.algebra.rational import coefficients, factor
+from symgf.algebra.rational import coefficients, factor, is_identically_zero
 from symgf.algebra.solution import Solution
 from symgf.algebra.zero import certify
+from symgf.deterministic.conditions import describe
 from symgf.deterministic.conservation import conserved_sums
 from symgf.deterministic.derivatives import emptied
 from symgf.deterministic.disease_free import disease_free
@@ -68,48 +69,71 @@ def closed_population(model: Model) -> Closed:
     return Closed(tuple(untouched), neat(Add(*(at.point[state] for state in (*untouched, *immune)))))
 
 
-def _force(model: Model, start: Mapping[Symbol, Expr]) -> tuple[Symbol, dict[Symbol, Expr], dict[Symbol, Expr]]:
-    """The one susceptible state, each infected state's weight in the force on it, and what conservation fixes."""
+@per_model
+def _case_to_case(model: Model) -> Model:
+    """The model in which only what takes from the susceptibles is a new infection, so that shedding is a transfer."""
+    exposed = set(closed_population(model).untouched)
+    takes = [
+        not exposed.isdisjoint(t.change) and not set(model.infected).isdisjoint(t.change) for t in model.transitions
+    ]
+    if takes == [makes_new_infections(model, transition) for transition in model.transitions]:
+        return model
+    named = tuple(
+        replace(t, name=t.name or f"{describe(t)}") if taken else t
+        for t, taken in zip(model.transitions, takes, strict=True)
+    )
+    return model.replace(
+        transitions=named, new_infections=tuple(t.name for t, taken in zip(named, takes, strict=True) if taken)
+    )
+
+
+def _force(model: Model, start: Mapping[Symbol, Expr]) -> tuple[list[Symbol], dict[Symbol, Expr], dict[Symbol, Expr]]:
+    """The susceptible states, each infected state's weight in the one force on them, and what conservation fixes."""
     refusal = NoAnswer(
-        "the final size has a closed form only with one kind of susceptible, a force of infection that is linear in "
-        "the infected, and no reinfection; with [values] it is a number"
+        "the final size has a closed form only if all susceptibles meet the same force of infection, which is linear "
+        "in the infected, and no one is reinfected; with [values] it is a number"
     )
     field, linear = vector_field(model), linearise(model)
     exposed = [s for s in closed_population(model).untouched if s in population(model).susceptible]
     cycles = threshold(model).cycles
-    if len(exposed) != 1 or len(cycles) != 1 or len(cycles[0].rows) > 1 or cycles[0].period != 1:
+    if linear.at.residuals or len(cycles) != 1 or len(cycles[0].rows) > 1 or cycles[0].period != 1:
         raise refusal
-    (susceptible,) = exposed
-    order = sorted(model.states, key=lambda state: state == susceptible or state in model.infected)
+    order = sorted(model.states, key=lambda state: state in exposed or state in model.infected)
     fixed = {s: law.xreplace(start) - (law - s) for s, law in conserved_sums(field, order).items()}
-    fixed = {s: value for s, value in fixed.items() if s != susceptible and s not in model.infected}
-    forces = []
+    fixed = {s: value for s, value in fixed.items() if s not in exposed and s not in model.infected}
+    forces = {state: dict.fromkeys(model.infected, S.Zero) for state in exposed}
     for transition in model.transitions:
-        taken = transition.change.get(susceptible, 0)
+        taken = [state for state in exposed if state in transition.change]
         if not taken and set(transition.change).isdisjoint(model.infected):
             continue
+        if len(taken) != makes_new_infections(model, transition):
+            raise refusal
         rate = transition.rate.xreplace(fixed)
-        rate = -taken * rate / susceptible if taken else rate
+        rate = -transition.change[taken[0]] * rate / taken[0] if taken else rate
         held = [state for state in model.states if state in rate.free_symbols]
         terms = coefficients(rate, held) or {(): S.Zero}
         weights = {held[powers.index(1)]: weight for powers, weight in terms.items() if sum(powers) == 1}
         if len(weights) < len(terms) or not weights.keys() <= set(model.infected):
             raise refusal
-        if makes_new_infections(model, transition) != bool(taken):
-            raise refusal
-        if taken:
-            forces.append(weights)
-    if linear.at.residuals:
+        for state, weight in weights.items() if taken else ():
+            forces[taken[0]][state] += weight
+    force = forces[exposed[0]]
+    if not all(is_identically_zero(other[state] - force[state]) for other in forces.values() for state in force):
         raise refusal
-    return susceptible, {state: Add(*(force.get(state, 0) for force in forces)) for state in model.infected}, fixed
+    return exposed, force, fixed
 
 
 @per_model
 def final_size(model: Model) -> Solution:
-    closed, at = closed_population(model), disease_free(model)
-    susceptible, _, _ = _force(model, at.point)
-    reproduction, r0 = R0(model), ask("R0")
-    share = factor(at.point[susceptible] / closed.size)
+    closed, at, counted = closed_population(model), disease_free(model), _case_to_case(model)
+    exposed, _, _ = _force(counted, at.point)
+    reproduction, r0 = R0(counted), ask("R0")
+    if counted is not model:  # its working would show a second F and V
+        r0 = Names(model).symbol(("T", "Q", "rho"))
+        text = prose("From case to case, with what the infected produce as a step on the way, one case causes {}.", r0)
+        step = Step("final_size", text, (equals(r0, reproduction.expr),))
+        reproduction = Solution(reproduction.expr, (*at.steps, step), at.conditions)
+    share = factor(Add(*(at.point[state] for state in exposed)) / closed.size)
     if reproduction.formula is S.Infinity:
         text = prose("No one stops being infectious, so the infection reaches every susceptible.")
         step = Step("final_size", text, (equals(ask("final_size"), share),))
@@ -140,9 +164,16 @@ def final_size(model: Model) -> Solution:
 
 def after_outbreak(model: Model, quantity: Expr) -> Solution:
     """An expression in the states once the outbreak from the model's own start is over."""
+    model = _case_to_case(model)
     start, linear = mean_start(model), linearise(model)
-    susceptible, force, fixed = _force(model, start)
-    if linear.trapped or model.dfe or not model.has_initial or all(start[state] == 0 for state in model.infected):
+    (susceptible, *others), force, fixed = _force(model, start)
+    if (
+        others
+        or linear.trapped
+        or model.dfe
+        or not model.has_initial
+        or all(start[state] == 0 for state in model.infected)
+    ):
         raise NoAnswer("the end of the outbreak has no closed form")
     names, reproduction = Names(model), R0(model)
     passage = Passage(linear, [j for j, state in enumerate(model.infected) if force[state] != 0], names)
@@ -156,7 +187,7 @@ def after_outbreak(model: Model, quantity: Expr) -> Solution:
     )
     per_case = neat(reproduction.expr / linear.at.point[susceptible])
     first, seeds = start[susceptible], neat(names.spell(seeds))
-    left = -LambertW(-per_case * first * exp(-per_case * first - seeds)) / per_case
+    left = -LambertW(-per_case * first * exp(-neat(per_case * first + seeds))) / per_case
     last = ask("trajectory", susceptible, at={TIME: S.Infinity})
     ends = dict.fromkeys(model.infected, S.Zero) | {susceptible: left}
     formula = quantity.xreplace(fixed).xreplace(ends)

@@ -1,31 +1,60 @@
 """Keeping formulas short: the briefer of two forms, short names for parts, and conditions on signs."""
 
 from collections.abc import Iterable, Mapping
+from functools import lru_cache
 
-from sympy import Add, Basic, Expr, Gt, Mul, S, Symbol, count_ops
+from sympy import Add, Basic, Expr, Gt, Mul, S, Symbol, count_ops, preorder_traversal
 from sympy.core.function import AppliedUndef
 
 from symgf.algebra.domain import Domain
+from symgf.algebra.field import Field, TooLarge
 from symgf.algebra.rational import factor
 from symgf.algebra.solution import spell_out
 from symgf.model.model import Model
 from symgf.model.prose import Prose, listed
 from symgf.model.question import equals
 
+_SWELLING = 2  # the fewest nodes that a term takes to write
+
+
+@lru_cache(maxsize=4096)
+def length(expr: Expr) -> float:
+    """The number of operations. `1 - p` is read as one thing, so it counts for little more than a name."""
+    complements = sum(part.is_Add and _is_complement(part) for part in preorder_traversal(expr))
+    return float(count_ops(expr) - 0.9 * complements)
+
+
+def _is_complement(total: Expr) -> bool:
+    return len(total.args) == 2 and total.args[0] is S.One and (-total.args[1]).is_Symbol
+
 
 def shortest(*forms: Expr) -> Expr:
     """Of equal expressions, the one with the fewest operations; the first where they tie."""
     forms = tuple(dict.fromkeys(forms))
-    return forms[0] if len(forms) == 1 else min(forms, key=count_ops)
+    return forms[0] if len(forms) == 1 else min(forms, key=length)
 
 
 def neat(expr: Expr) -> Expr:
     """The expression as it is or factored, whichever is shorter."""
-    if all(part.is_Atom for part in expr.args):
+    if all(part.is_Atom for part in expr.args) or any(_swells(part.as_base_exp()[0]) for part in Mul.make_args(expr)):
         return expr
     return shortest(factored(expr), expr)
 
 
+@lru_cache(maxsize=4096)
+def _swells(expr: Expr) -> bool:
+    """Whether a sum's factors have far more terms than it is worth. Finding them is cheap; writing them out is not."""
+    if not expr.is_Add or (size := written_size(expr, {})) < 30 or expr.has(S.Infinity, S.ComplexInfinity, S.NaN):
+        return False
+    try:
+        element = Field([expr]).element(expr)
+    except (TooLarge, ZeroDivisionError):
+        return True
+    parts = (element.num, element.den)
+    return max(map(len, parts)) > 5000 or _SWELLING * sum(len(f) for part in parts for f, _ in part.factor()[1]) > size
+
+
+@lru_cache(maxsize=4096)
 def factored(expr: Expr) -> Expr:
     """Factored, with `1 - p` for `-(p - 1)`, and the common parts of each long sum taken out."""
     sign, parts = S.One, []
@@ -59,14 +88,17 @@ def oriented(expr: Expr, region: Domain) -> Expr:
     return Mul(*turned) if sign == 1 else expr
 
 
+@lru_cache(maxsize=4096)
 def _nested(total: Expr) -> Expr:
     """Write `a*x + a*y + b` as `a*(x + y) + b`, and `a*b - c*d - c*e` as `a*b - c*(d + e)`, where that is shorter."""
     terms = Add.make_args(total)
-    if not 2 < len(terms) <= 40:
+    if not 2 < len(terms) <= 120:
         return total
-    forms = [total]
+    forms = [total, *_with_complement(total)]
+    if forms[1:] and not any(term.could_extract_minus_sign() for term in Add.make_args(forms[1])):
+        return forms[1]
     gains = Add(*(term for term in terms if not term.could_extract_minus_sign()))
-    if gains != 0 and gains != total:
+    if gains != 0 and gains != total and len(terms) <= 60:
         forms.append(Add(factored(gains), Mul(-1, *Mul.make_args(factored(gains - total)))))
     bases = {term: {part.as_base_exp()[0] for part in Mul.make_args(term)} for term in terms}
     counts = {s: sum(s in bases[term] for term in terms) for s in sorted(total.free_symbols, key=str)}
@@ -75,6 +107,24 @@ def _nested(total: Expr) -> Expr:
         part = Add(*(term for term in terms if common in bases[term]))
         forms.append(factored(part) + factored(total - part))
     return shortest(*forms)
+
+
+def _with_complement(total: Expr) -> list[Expr]:
+    """Write `a - a*p + b` as `a*(1 - p) + b`, for the symbol that pairs off the most terms."""
+    terms = set(total.args)
+    if not any(term.could_extract_minus_sign() for term in terms):
+        return []
+    paired = {}
+    for p in sorted(total.free_symbols, key=str):
+        found = [term for term in terms if p not in term.free_symbols and -term * p in terms]
+        # Where every pair is a*p - a, nothing suggests that p is below 1.
+        paired[p] = [] if all(term.could_extract_minus_sign() for term in found) else found
+    share = max(paired, key=lambda p: len(paired[p]), default=None)
+    if share is None or not paired[share]:
+        return []
+    rest = Add(*(terms - {*paired[share], *(-term * share for term in paired[share])}))
+    weight = factored(Add(*paired[share]))
+    return [Mul(1 - share, *Mul.make_args(weight)) + factored(rest)]
 
 
 def written_size(expr: Basic, names: Mapping[Symbol, Basic]) -> int:

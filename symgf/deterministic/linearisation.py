@@ -112,6 +112,7 @@ def linearise(model: Model) -> Linearisation:
         conditions.append(prose("The threshold is for growth in the number infected, not in their share."))
     if checks.provisos:
         conditions.append(prose("The next-generation method applies if {}.", some(checks.provisos)))
+    conditions += _shedding(model, new)
     listing = some(dict.fromkeys(map(describe, new)))
     account = prose("New infections come from {}.", listing) if new else prose("No transition makes new infections.")
     return Linearisation(
@@ -126,6 +127,26 @@ def linearise(model: Model) -> Linearisation:
         tuple(dict.fromkeys([*said, *more])),
         (account, checks.summary()),
     )
+
+
+def _shedding(model: Model, new: list[Transition]) -> list[Prose]:
+    """A remark where F counts, by default, the production of a pathogen beside true infections."""
+    infections = [t for t in new if not t.rate.free_symbols & set(model.states) <= set(model.infected)]
+    entered = {state for t in infections for state in t.change}
+    shed = [t for t in new if t not in infections and entered.isdisjoint(t.change)]
+    if model.new_infections is not None or not infections or not shed:
+        return []
+    names = ", ".join(f'"{t.name}"' for t in infections)
+    remedy = (
+        f"set new_infections = [{names}]"
+        if all(t.name for t in infections)
+        else "name the other transitions in new_infections"
+    )
+    text = (
+        "By default {} counts as a new infection, since it raises the number infected. To count only from case to "
+        "case, {}; the threshold is the same."
+    )
+    return [prose(text, some(map(describe, shed)), remedy)]
 
 
 @per_model

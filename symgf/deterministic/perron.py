@@ -12,9 +12,10 @@ from flint import fmpq
 from sympy import Add, Dummy, Expr, Max, Mul, Rational, S, sqrt
 
 from symgf.algebra import rational
+from symgf.algebra.budget import attempt
 from symgf.algebra.domain import Domain
 from symgf.deterministic.forms import factored, neat, shortest, written_size
-from symgf.deterministic.sampling import DIGITS, Generic
+from symgf.deterministic.sampling import DIGITS, Generic, numbers, sample_points
 
 Rows = Sequence[Sequence[Expr]]
 Sparse = Mapping[tuple[int, int], Expr]
@@ -65,8 +66,18 @@ def identity(size: int) -> Sparse:
 
 
 def characteristic_coefficients(rows: Rows) -> list[Expr]:
-    """The coefficients of det(x - A), the highest power first, by Berkowitz's method, which never divides."""
+    """The coefficients of det(x - A), the highest power first."""
     ring = rational.Field([S.One, *(entry for row in rows for entry in row)])
+    return [ring.to_expr(coefficient) for coefficient in _berkowitz(ring, rows)]
+
+
+def is_singular(rows: Rows) -> bool:
+    """True is a proof that the determinant is zero."""
+    return not _berkowitz(rational.Field([S.One, *(entry for row in rows for entry in row)]), rows)[-1]
+
+
+def _berkowitz(ring: rational.Field, rows: Rows) -> list[rational.Element]:
+    """Berkowitz's method, which never divides."""
     a = [[ring.element(entry) for entry in row] for row in rows]
     zero, one = ring.element(S.Zero), ring.element(S.One)
 
@@ -81,7 +92,7 @@ def characteristic_coefficients(rows: Rows) -> list[Expr]:
             if power < k - 1:
                 column = [dot(a[i], column) for i in range(k)]
         found = [dot(found, toeplitz[i::-1]) for i in range(k + 2)]
-    return [ring.to_expr(coefficient) for coefficient in found]
+    return found
 
 
 def larger_root(rows: Rows) -> Expr:
@@ -123,8 +134,17 @@ def _term_by_term(expr: Expr) -> Expr:
 def largest(candidates: Sequence[Expr], domain: Domain) -> Expr:
     """The maximum, without the candidates that the assumptions show to be below another."""
     kept = list(dict.fromkeys(candidates))
-    if len(kept) <= 12 and sum(written_size(candidate, {}) for candidate in kept) < 400:
+    if 1 < len(kept) <= 12 and sum(written_size(candidate, {}) for candidate in kept) < 400:
+        samples = [
+            dict(zip(kept, row, strict=True)) for p in sample_points(domain, kept, 6) if (row := numbers(kept, p))
+        ]
+
+        def is_below(one: Expr, other: Expr) -> bool:
+            return all(at[one] <= at[other] for at in samples) and bool(
+                attempt(0.2, domain.is_nonnegative, other - one)
+            )
+
         for candidate in list(kept):
-            if any(other != candidate and domain.is_nonnegative(other - candidate) for other in kept):
+            if any(other != candidate and is_below(candidate, other) for other in kept):
                 kept.remove(candidate)
     return kept[0] if len(kept) == 1 else Max(*kept, evaluate=False)

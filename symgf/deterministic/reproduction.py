@@ -9,13 +9,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations
 
-from sympy import Add, Basic, Dummy, Expr, ImmutableMatrix, Max, Mul, Rational, S, Symbol, sqrt
+from sympy import Add, Basic, Dummy, Expr, ImmutableMatrix, Max, Mul, Pow, Rational, S, Symbol, sqrt
 
-from symgf.algebra.budget import budget
+from symgf.algebra.budget import attempt, budget
 from symgf.algebra.domain import Domain
-from symgf.algebra.rational import is_identically_zero
 from symgf.algebra.solution import Certificate, Solution, weakest
-from symgf.deterministic.forms import Names, factored, shortest, some, written_size
+from symgf.deterministic.forms import Names, factored, length, shortest, some, written_size
 from symgf.deterministic.graph import blocks, cyclic_classes
 from symgf.deterministic.linearisation import Linearisation, linearise
 from symgf.deterministic.passage import FEW, Passage
@@ -26,6 +25,7 @@ from symgf.deterministic.perron import (
     characteristic_coefficients,
     combine,
     is_m_matrix,
+    is_singular,
     is_threshold,
     larger_root,
     largest,
@@ -64,7 +64,7 @@ class Threshold:
 
 def require_signs(linear: Linearisation) -> None:
     if linear.breaches:
-        raise NoAnswer(f"the next-generation method does not apply. {linear.breaches[0]} Ask for growth_rate() instead")
+        raise NoAnswer(f"the next-generation method does not apply. {linear.breaches[0]}")
 
 
 @per_model
@@ -280,10 +280,11 @@ def _root(expr: Expr, order: int, domain: Domain) -> Expr:
     if expr.is_Add and written_size(expr, {}) < 200:
         expr = shortest(expr, factored(expr))
     top, bottom = expr.as_numer_denom() if expr.is_Mul else (expr, S.One)
-    powers = [part.as_base_exp() for part in Mul.make_args(bottom)]
-    if all(power % order == 0 and domain.sign(base) == 1 for base, power in powers):
-        return top ** Rational(1, order) / Mul(*(base ** (power / order) for base, power in powers))
-    return expr ** Rational(1, order)
+    powers, power = [part.as_base_exp() for part in Mul.make_args(bottom)], Rational(1, order)
+    if all(k % order == 0 and domain.sign(base) == 1 for base, k in powers):
+        return top**power / Mul(*(base ** (k / order) for base, k in powers))
+    # sympy would make 100 √3 √x of √(30000 x).
+    return Pow(expr, power, evaluate=expr.is_number or (expr.as_coeff_Mul()[0] ** power).is_Rational)
 
 
 def characteristic_equation(found: Threshold, cycle: Cycle) -> tuple[Basic, ...]:
@@ -343,8 +344,9 @@ def R0(model: Model) -> Solution:
     else:
         text = prose("No chain of infections leads back to where it began, so the spectral radius is zero.")
     forms = [formula]
-    if formula.is_Add and not names and written_size(formula, {}) < 120:
+    if not names and written_size(formula, {}) < 120 and formula.is_rational_function():
         forms = list(dict.fromkeys([formula, shortest(formula, factored(formula))]))
+        formula = forms[-1] if length(forms[-1]) < 0.7 * length(formula) or not formula.is_Add else formula
     result = equals(ask("R0"), formula) if len(forms) == 1 else Chain(ask("R0"), *forms)
     steps = (*working(model), Step("R0", text, (result,)))
     return Solution(formula, steps, linear.conditions, dict(names), weakest(certificate, linear.at.certificate))
@@ -387,7 +389,9 @@ def _certify(linear: Linearisation, formula: Expr, names: Mapping[Symbol, Basic]
     if not tested:
         raise NoAnswer("no parameters were found at which the next-generation method applies, to check R0 at")
     if size <= 4 and not names and formula.is_rational_function() and written_size(formula, {}) < 100:
-        singular = linear.dense(combine((formula, linear.v), (-S.One, linear.f))).tolist()
-        if is_identically_zero(characteristic_coefficients(singular)[-1]):
+        # Each rate of leaving stays whole, as multiplying them out is slow and proves no more.
+        whole = {x: Dummy() for (i, j), x in linear.v.items() if i == j and x.is_Add}
+        singular = linear.dense(combine((formula, linear.v), (-S.One, linear.f)))
+        if attempt(0.2, is_singular, singular.xreplace(whole).tolist()) or attempt(0.2, is_singular, singular.tolist()):
             return "proved"
     return "tested"

@@ -2,13 +2,16 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
-from sympy import Basic, Dummy, Expr, Gt, Mul, S, Symbol, count_ops
+from sympy import Basic, Dummy, Expr, Gt, Mul, S, Symbol
 
+from symgf.algebra.budget import attempt
 from symgf.algebra.domain import Domain
-from symgf.algebra.rational import coefficients, expand, fraction
-from symgf.deterministic.forms import Names, factored, neat, open_conditions, positive, written_size
+from symgf.algebra.rational import coefficients, expand, factor, fraction
+from symgf.deterministic.forms import Names, factored, length, neat, open_conditions, positive, written_size
 from symgf.deterministic.reproduction import R0, threshold
+from symgf.deterministic.sampling import number, numbers, sample_points
 from symgf.errors import NoAnswer
 from symgf.model.memo import per_model
 from symgf.model.model import Model
@@ -25,18 +28,31 @@ class Ratio:
     top: Expr
     bottom: Expr
 
+    @cached_property
+    def solved(self) -> dict[Symbol, Expr]:
+        """A few parameters in terms of the rest, with the name standing for this number's `period`-th power."""
+        lines = {
+            x: coefficients(self.top, [x]) for x in sorted(self.top.free_symbols - self.bottom.free_symbols, key=str)
+        }
+        linear = [(x, line) for x, line in lines.items() if line and max(line) == (1,)]
+        factors = [(x, line) for x, line in linear if len(line) == 1]
+        return {x: (self.name * self.bottom - line.get((0,), 0)) / line[1,] for x, line in factors[:6] or linear[:2]}
+
     def forms(self, expr: Expr) -> Iterator[Expr]:
         """The expression with this number in the place of a parameter, or of a factor that vanishes where it is 1."""
         power = Dummy()
-        for parameter in sorted(self.top.free_symbols - self.bottom.free_symbols, key=str):
-            line = coefficients(self.top, [parameter])
-            if line is not None and set(line) == {(1,)} and parameter in expr.free_symbols:
-                yield factored(expr.xreplace({parameter: power * self.bottom / line[1,]})).subs(
-                    power, self.name**self.period
-                )
+        tried = (
+            factor(expr.xreplace({parameter: value.xreplace({self.name: power})}))
+            for parameter, value in self.solved.items()
+            if parameter in expr.free_symbols
+        )
+        # A form that brings in other parameters only hides what the expression depends on.
+        sizes = {form: written_size(form, {}) for form in tried if form.free_symbols <= {power, *expr.free_symbols}}
+        if sizes and min(sizes.values()) < 2 * written_size(expr, {}) + 10:
+            yield factored(min(sizes, key=sizes.__getitem__)).subs(power, self.name**self.period)
         gap = expand(self.top - self.bottom)
-        cleared = factored(expr / gap)
-        if written_size(cleared, {}) < written_size(expr, {}):
+        cleared = factor(expr / gap)
+        if written_size(cleared, {}) < written_size(factor(expr), {}):
             excess = self.name**self.period - 1
             yield factored(cleared * self.bottom) * excess
             yield factored(cleared * self.top) * (1 - self.name**-self.period)
@@ -67,8 +83,8 @@ def with_ratios(expr: Expr, known: Iterable[Ratio]) -> Expr:
     """The shortest form, with a slight preference for one that shows a reproduction number."""
     best = factored(expr)
     for ratio in known:
-        if expr.free_symbols and written_size(best, {}) < 1500:
-            best = min((best, *ratio.forms(best)), key=lambda form: count_ops(form) - 1.5 * form.has(ratio.name))
+        if expr.free_symbols and written_size(best, {}) < 2500:
+            best = min((best, *ratio.forms(best)), key=lambda form: length(form) - 1.5 * form.has(ratio.name))
     return best
 
 
@@ -78,13 +94,23 @@ def existence(values: Iterable[Expr], known: Iterable[Ratio], domain: Domain) ->
     if not values:
         return [], domain
     # Where two values have opposite signs, one of them is negative, whatever their own signs are.
-    tests = [*values, *(factored(Mul(values[0], value)) for value in values[1:])]
+    tests = [*values, *(factor(Mul(values[0], value)) for value in values[1:])]
     gaps = [(ratio.top - ratio.bottom, Gt(ratio.name, 1, evaluate=False)) for ratio in known]
     sums = dict.fromkeys(part for value in values for part in Mul.make_args(factored(value)) if part.is_Add)
     gaps += [(gap, positive(gap)) for part in list(sums)[:4] if len(part.args) <= 8 for gap in (part, -part)]
-    for gap, relation in gaps:
+    points = sample_points(domain, values, 12)
+    samples = [(point, min(found) >= 0) for point in points if (found := numbers(values, point))]
+
+    def region_of(gap: Expr) -> Domain | None:
+        """Where the gap is positive, if it is proved that the values are there and nowhere else."""
         above, below = (domain.assuming(positive(side)) for side in (expand(gap), expand(-gap)))
         if all(map(above.is_nonnegative, values)) and any(below.sign(test, generic=True) == -1 for test in tests):
+            return above
+        return None
+
+    for gap, relation in gaps:
+        refuted = any((side := number(gap, point)) and bool(side > 0) != exists for point, exists in samples)
+        if not refuted and (above := attempt(1, region_of, gap)) is not None:
             return [relation], above
     plain = open_conditions(values, domain)
     shown = open_conditions((with_ratios(neat(value), known) for value in values), domain)

@@ -7,6 +7,7 @@ from sympy import Basic, Expr, Float, Gt, ImmutableMatrix, Symbol
 
 from symgf.algebra.budget import attempt
 from symgf.algebra.domain import Domain
+from symgf.algebra.rational import factor
 from symgf.deterministic.derivatives import jacobian_matrix
 from symgf.deterministic.forms import Names, some, written_size
 from symgf.deterministic.graph import blocks
@@ -73,25 +74,25 @@ def _routh_hurwitz(
     states = list(field)
     if not states or len(states) > 8 or sum(written_size(value, {}) for value in point.values()) > 400:
         return None
-    matrix = jacobian_matrix(field, states, point, domain).applyfunc(lambda entry: with_ratios(entry, ()))
+    matrix = jacobian_matrix(field, states, point, domain).applyfunc(factor)
     size = range(len(states))
     parts = blocks(size, {j: [i for i in size if matrix[i, j] != 0] for j in size})
     if max(map(len, parts)) > 4:
+        return None
+    polynomials = [characteristic_coefficients(matrix.extract(part, part).tolist())[1:] for part in parts]
+    if any(a[-1] == 0 for a in polynomials) or sum(written_size(c, {}) for a in polynomials for c in a) > 1200:
         return None
     shown = matrix.applyfunc(lambda entry: with_ratios(entry, known))
     text = prose("The Jacobian there, for {}, decides local stability.", some(states))
     steps, unsettled, unstable = [Step("stability", text, (equals(Named("J^*"), shown),))], [], False
     x, count = names.symbol(("x", "xi", "y")), 0
-    for part in parts:
-        a = characteristic_coefficients(matrix.extract(part, part).tolist())[1:]
-        if a[-1] == 0 or any(written_size(c, {}) > 700 for c in a):
-            return None
+    for part, a in zip(parts, polynomials, strict=True):
         labels = [names.symbol(("a", "c", "q"), count + k + 1) for k in range(len(a))]
         count += len(a)
         equations: list[Basic] = [equals(x ** len(a) + sum(c * x**k for k, c in enumerate(reversed(labels))), 0)]
         equations += [equals(label, with_ratios(c, known)) for label, c in zip(labels, a, strict=True)]
         tests = [Gt(test, 0, evaluate=False) for test in hurwitz_conditions(labels)]
-        signs = [attempt(0.5, domain.sign, test, generic=True) for test in hurwitz_conditions(a)]
+        signs = [attempt(0.3, domain.sign, test, generic=True) for test in hurwitz_conditions(a)]
         unsettled += [test for test, sign in zip(tests, signs, strict=True) if sign is None]
         unstable = unstable or -1 in signs
         text = prose(

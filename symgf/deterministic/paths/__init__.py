@@ -9,6 +9,7 @@ from symgf.deterministic.paths.homogeneous import Homogeneous
 from symgf.deterministic.paths.linear import Linear
 from symgf.deterministic.paths.logistic import Logistic
 from symgf.deterministic.paths.problem import Method, reductions
+from symgf.deterministic.paths.substitution import Substitution
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
 from symgf.model.parts import TIME
@@ -16,7 +17,7 @@ from symgf.model.prose import prose
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
 
-METHODS: tuple[Method, ...] = (Linear(), Logistic(), Homogeneous())
+METHODS: tuple[Method, ...] = (Linear(), Logistic(), Homogeneous(), Substitution())
 
 
 def trajectory(model: Model, quantity: Expr, *, steady: bool = False) -> Solution:

@@ -8,7 +8,7 @@ from symgf.algebra.linear import Flow, LinearSystem, limit_of
 from symgf.algebra.rational import coefficients
 from symgf.algebra.solution import Solution
 from symgf.algebra.tidy import tidy
-from symgf.deterministic.forms import Names
+from symgf.deterministic.forms import Names, some
 from symgf.deterministic.paths.problem import Problem
 from symgf.errors import NoAnswer
 from symgf.model.parts import TIME
@@ -42,7 +42,12 @@ class Linear:
         outputs = (whole[0],) if whole else tuple({i: S.One} for i in held)
         rows, forcing = zip(*parts, strict=True)
         system = LinearSystem(rows, forcing, tuple(problem.start[state] for state in states), outputs)
-        step = Step("trajectory", prose("These equations are linear, so they are solved one block after another."))
+        text = (
+            prose("The equation for {} is linear.", *states[:1])
+            if len(states) == 1
+            else prose("The equations for {} are linear, so they are solved one block after another.", some(states))
+        )
+        step = Step("trajectory", text)
         if steady:
             if whole is None or whole[1].has(TIME):
                 raise NoAnswer(

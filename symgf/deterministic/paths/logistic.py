@@ -29,6 +29,7 @@ class Curve:
     gap: Expr
     names: Names
     steps: tuple[Step, ...]
+    level: Expr | None  # rate/crowding, where x = 0 is at rest and the curve has its usual form
 
     @property
     def damping(self) -> Expr:
@@ -38,6 +39,8 @@ class Curve:
 
     @property
     def value(self) -> Expr:
+        if self.level is not None:
+            return self.level * self.gap / (self.gap + (self.level - self.gap) * exp(-self.rate * TIME))
         return self.rest + self.gap * exp(self.rate * TIME) / self.damping
 
     def limit(self, domain: Domain, *, bounded: bool) -> tuple[Expr, tuple[Prose, ...]]:
@@ -78,10 +81,11 @@ def logistic_curve(side: Expr, x: Symbol, start: Expr, names: Names, domain: Dom
     short_rate = names.give(("r", "a", "rho"), "", rate) if rate.has(Add) else rate
     crowding = neat(-minus_b)
     crowding = names.give(("b", "k", "kappa"), "", crowding) if crowding.has(Add) else crowding
+    level = neat(short_rate / crowding) if rest == 0 and rate != 0 and crowding != 0 else None
     y = x - rest
     text = prose("This is a logistic equation{}.", prose(" in {}", y) if rest != 0 else "")
     steps = (Step("trajectory", text, (equals(ask("ode", x), short_rate * y - crowding * y**2), *names.equations)),)
-    curve = Curve(rest, short_rate, crowding, start - rest, names, steps)
+    curve = Curve(rest, short_rate, crowding, start - rest, names, steps, level)
     y = curve.value - rest
     residuals = [
         names.spell(short_rate * (x - rest) - crowding * (x - rest) ** 2) - side,

@@ -4,15 +4,15 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from typing import Protocol
 
-from sympy import Expr, S, Symbol
+from sympy import Add, Expr, S, Symbol
 
 from symgf.algebra.domain import Domain, domain_of
-from symgf.algebra.rational import cancel, coefficients
+from symgf.algebra.rational import cancel, coefficients, is_identically_zero
 from symgf.algebra.solution import Solution
 from symgf.deterministic.conservation import conserved_sums
 from symgf.deterministic.derivatives import emptied
 from symgf.deterministic.forms import Names, neat, some
-from symgf.deterministic.graph import reachable
+from symgf.deterministic.graph import pieces, reachable
 from symgf.deterministic.mean_field import Field, mean_start, rate_of_change, vector_field
 from symgf.model.model import Model
 from symgf.model.parts import TIME
@@ -62,14 +62,29 @@ def reductions(model: Model, quantity: Expr) -> Iterator[Problem]:
     # The state that is kept should be one whose absence is an equilibrium, so that the equation is plainly logistic.
     domain = problem.domain
     order = sorted(problem.field, key=lambda s: (s in model.infected, emptied(problem.field[s], [s], domain) == 0))
-    if sums := conserved_sums(problem.field, order):
+    if sums := conserved_sums(problem.field, order) or _totals_at_rest(problem, order):
         removed = {state: neat(law.xreplace(problem.start)) - (law - state) for state, law in sums.items()}
         field = {s: side.xreplace(removed) for s, side in problem.field.items() if s not in removed}
-        text = prose("A conserved total gives {} in terms of the other states.", some(removed))
+        text = prose("A total that never changes gives {} in terms of the other states.", some(removed))
         step = Step("trajectory", text, tuple(map(equals, removed, removed.values())))
         bounded = all(any(law.has(s) and domain.is_nonnegative(law) for law in sums.values()) for s in field)
         steps = (*problem.steps, step)
         yield Problem(model, field, problem.start, problem.quantity.xreplace(removed), steps, bounded).trimmed()
+
+
+def _totals_at_rest(problem: Problem, order: list[Symbol]) -> dict[Symbol, Expr]:
+    """Each population that keeps its size because it starts where births and deaths balance."""
+    links: dict[Symbol, list[Symbol]] = {}
+    for transition in problem.model.transitions:
+        for state in transition.change:
+            links.setdefault(state, []).extend(transition.change)
+    found = {}
+    for piece in pieces(order, links):
+        total, first = Add(*piece), min(piece, key=order.index)
+        change = rate_of_change(total, problem.field)
+        if piece[1:] and is_identically_zero(change.xreplace({first: total.xreplace(problem.start) - total + first})):
+            found[first] = total
+    return found
 
 
 def _without_empty_states(problem: Problem) -> Problem:

@@ -11,12 +11,17 @@ from symgf.algebra.budget import attempt
 from symgf.algebra.domain import domain_of
 from symgf.algebra.precise import holds, to_number
 from symgf.algebra.solution import Estimate
-from symgf.deterministic.bifurcation import centre_coefficient, direction, scaled_contacts, transmission_parameter
+from symgf.deterministic.bifurcation import (
+    can_scale,
+    centre_coefficient,
+    direction,
+    scaled_contacts,
+    transmission_parameter,
+)
 from symgf.deterministic.forms import some
 from symgf.deterministic.linearisation import linearise
-from symgf.deterministic.reproduction import (
-    matrices_at,
-)
+from symgf.deterministic.mean_field import vector_field
+from symgf.deterministic.reproduction import matrices_at
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
 from symgf.model.parts import TIME
@@ -80,7 +85,13 @@ def bifurcation(model: Model, *, values: Values) -> Estimate:
     if not 0 < found.value < np.inf:
         raise NoAnswer("no change in the rates of infection makes R0 equal to 1")
     radii = (Rational(found.value), Rational(found.value + (found.error or 0)))
-    exact = [centre_coefficient(special, scaled_contacts(special, 1 / radius))[0] for radius in radii]
+    if can_scale(special):
+        fields = [scaled_contacts(special, 1 / radius) for radius in radii]
+    elif abs(found.value - 1) < 1e-9:
+        fields = [vector_field(linearise(special).at.model)] * 2
+    else:
+        raise NoAnswer("no single parameter was found that brings R0 to 1")
+    exact = [centre_coefficient(special, field)[0] for field in fields]
     require_numbers(exact)
     value, error = float(exact[0]), abs(float(exact[0] - exact[1])) + 1e-15 * abs(float(exact[0]))
     verdict = prose("The bifurcation is {}.", direction(0 if abs(value) <= error else int(np.sign(value))))

@@ -6,6 +6,7 @@ smallest value that is wanted, so that a prevalence of 1e-20 has as many right d
 
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -32,6 +33,11 @@ class Escape(NoAnswer):
 
 def compiled(exprs: Sequence[Expr], states: Sequence[Symbol]) -> Function:
     """`f(t, y)`, a list of floats. An empty group makes no contacts, so S*I/(S + I) is 0 there."""
+    return _compiled(tuple(exprs), tuple(states))
+
+
+@lru_cache(maxsize=16)
+def _compiled(exprs: tuple[Expr, ...], states: tuple[Symbol, ...]) -> Function:
     require_numbers(exprs, (*states, TIME))
     names = {symbol: Dummy() for symbol in (TIME, *states)}
     guarded = [_guarded(expr, set(states)).xreplace(names) for expr in exprs]

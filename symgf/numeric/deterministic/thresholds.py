@@ -155,8 +155,8 @@ def ngm(model: Model, *, values: Values) -> Estimate:
 def spectral_radius(linear: Linearisation, f: Sparse, v: Sparse) -> float:
     size = len(linear.infected)
     if linear.breaches or not is_m_matrix(v := without_traps(linear, v), size) or min(f.values(), default=0) < 0:
-        fault = linear.breaches[0] if linear.breaches else "V is not a non-singular M-matrix."
-        raise NoAnswer(f"the next-generation method does not apply. {fault} Ask for growth_rate() instead")
+        fault = linear.breaches[0] if linear.breaches else "V is not a non-singular M-matrix; see growth_rate()."
+        raise NoAnswer(f"the next-generation method does not apply. {fault}")
     radius = float(np.abs(np.linalg.eigvals(_next_generation(f, v, size))).max())
     return np.inf if linear.trapped and radius > 1e20 else radius
 
