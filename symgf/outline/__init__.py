@@ -118,6 +118,7 @@ class _Writer:
         """With `brief`, only the first formula has its working, since the others are found in the same way."""
         steps: list[Step] = []
         results: list[Result] = []
+        earlier = {step.key for step in self.written}
         for item in items:
             if isinstance(item, str):
                 continue
@@ -131,8 +132,12 @@ class _Writer:
                 if brief and steps and item.expr is not None:
                     steps.append(Step(key, prose("In the same way,"), (equals(item.question, item.expr),)))
                     continue
+            # A number's working would go through the same steps again, with the values put in.
+            is_number = (
+                isinstance(item, Result) and item.expr is None and key in ("final_size", "growth_rate", "endemic")
+            )
             for step in [item] if isinstance(item, Step) else _working(item):
-                if step not in self.written:
+                if step not in self.written and not (is_number and step.key in earlier):
                     self.written.add(step)
                     steps.append(step)
         wanted = set(self.asked.values())

@@ -11,7 +11,7 @@ from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import Question, equals, questions_in
 from symgf.model.steps import Step
 
-LONGEST = 400  # signs in a closed form that nobody asked for: about ten lines
+_LONGEST = 400  # signs in a closed form that nobody asked for: about ten lines
 
 
 def gathered(steps: Iterable[Step]) -> list[Step]:
@@ -55,7 +55,7 @@ def in_own_names(step: Step, model: Model, asked: Mapping[Basic, Basic]) -> Step
 
 def shortened(step: Step, wanted: Container[Basic]) -> Step:
     """Without the closed forms that are too long to read, unless they are `wanted`."""
-    long = [each for each in step.equations if _is_too_long(each) and each.lhs not in wanted]
+    long = [each for each in step.equations if is_too_long(each) and each.lhs not in wanted]
     if not long:
         return step
     subjects = [each.lhs for each in long]
@@ -74,8 +74,9 @@ def shortened(step: Step, wanted: Container[Basic]) -> Step:
     return Step(step.key, text, tuple(each for each in step.equations if each not in long))
 
 
-def _is_too_long(equation: Basic) -> bool:
+def is_too_long(equation: Basic) -> bool:
+    """Whether an equation gives a closed form that nobody would read."""
     if not isinstance(equation, Eq) or any(q.kind in ("ode", "diff") for q in questions_in(equation)):
         return False  # a model's own equations are as long as the model makes them
     # A matrix may be large, since a page shows only its pattern.
-    return max(map(size, equation.rhs if equation.rhs.is_Matrix else [equation.rhs]), default=0) > LONGEST
+    return max(map(size, equation.rhs if equation.rhs.is_Matrix else [equation.rhs]), default=0) > _LONGEST

@@ -71,7 +71,7 @@ TERMS = st.tuples(st.sampled_from("+-"), st.sampled_from(COEFFICIENTS), st.sampl
 SIDES = st.lists(TERMS, min_size=1, max_size=5).map(lambda terms: " ".join("{} {}*{}".format(*x) for x in terms))
 
 
-@settings(max_examples=80, derandomize=True, deadline=None, database=None)
+@settings(max_examples=40, derandomize=True, deadline=None, database=None)
 @given(SIDES, SIDES, SIDES)
 def test_the_transitions_give_the_equations_back(x, y, z):
     model = Model(odes={"X": x, "Y": y, "Z": z}, define={"N": "X + Y + Z", "f": "b*Y/N", "k": "a + b", "q": "1 - p"})

@@ -1,6 +1,7 @@
 """Every report of the catalogue, by both routes to a PDF."""
 
 import re
+from shutil import which
 
 import pytest
 
@@ -10,20 +11,19 @@ from symgf.render.page import Options
 from symgf.render.report import plan_report
 
 MARKUP = re.compile(r"\\[A-Za-z]{2,}|[_^]\{|\$|\?\?|\{\{|\{%|<%|#[a-z]+[(\[]|upright\(|frac\(|display\(|\[U\+|\*\*")
-
-
-@pytest.fixture(scope="module")
-def cache(tmp_path_factory):
-    return tmp_path_factory.mktemp("cache")
+ENGINES = ("typst", "tex") if which("pdflatex") else ("typst",)
 
 
 @pytest.mark.parametrize("folder", folders(), ids=lambda folder: folder.name)
-def test_no_text_in_the_margins_and_no_raw_markup(folder, engine, cache, tmp_path, read_pdf):
-    build([plan_report(folder, tmp_path / "a.pdf", options=Options(engine=engine))], cache=cache).check()
-    pages = read_pdf(tmp_path / "a.pdf")
-    assert len(pages) > 1
-    for number, page in enumerate(pages, 1):
-        found = MARKUP.search(page)
-        assert not found, f"page {number}: {page[max(found.start() - 40, 0) : found.end() + 40]}"
-    if "Rooterrors" in pages[0]:
-        assert pages[1].startswith(("Introduction", "Contents"))
+def test_no_text_in_the_margins_and_no_raw_markup(folder, tmp_path, read_pdf):
+    # In one build, the two routes share each model's derivation.
+    jobs = [plan_report(folder, tmp_path / f"{engine}.pdf", options=Options(engine=engine)) for engine in ENGINES]
+    build(jobs, jobs=1).check()
+    for job in jobs:
+        pages = read_pdf(job.output)
+        assert len(pages) > 1
+        for number, page in enumerate(pages, 1):
+            found = MARKUP.search(page)
+            assert not found, f"{job.output.name}, page {number}: {page[max(found.start() - 40, 0) : found.end() + 40]}"
+        if "Rooterrors" in pages[0]:
+            assert pages[1].startswith(("Introduction", "Contents"))

@@ -14,6 +14,7 @@ from symgf.model.latex import to_latex
 from symgf.render import document as doc
 from symgf.render.document import Document, Math, Paragraph, Ref, text
 from symgf.render.formats.pandoc import run_pandoc
+from symgf.render.formats.typst import Typst
 from symgf.render.output import write
 from symgf.render.page import Options
 
@@ -212,3 +213,7 @@ def test_every_kind_of_formula_survives_both_routes(engine, tmp_path, read_pdf):
     assert f"({len(formulas)})" in shown
     assert "santé" in shown
     assert not re.search(r"\\[a-z]|upright|display", shown)
+
+
+def test_typst_keeps_the_space_between_two_words():
+    assert "thick" in Typst(Options(), "a").convert([to_latex(sp.Symbol("Exposed") * sp.Symbol("Infected"))])[0]

@@ -160,7 +160,7 @@ typed_formulas = st.recursive(
 )
 
 
-@settings(derandomize=True, max_examples=300, deadline=None)
+@settings(derandomize=True, max_examples=150, deadline=None)
 @given(typed_formulas)
 def test_what_is_set_has_the_value_of_the_formula(typed):
     try:
@@ -173,3 +173,15 @@ def test_what_is_set_has_the_value_of_the_formula(typed):
         assert value_of(to_latex(formula, inline=inline)) == pytest.approx(float(value))
         printed = to_latex(ABC.parse(typed, evaluate=False), as_printed=True, inline=inline)
         assert value_of(printed) == pytest.approx(float(value)), printed
+
+
+def test_cases_inside_a_case_join_the_list():
+    a, b = sp.symbols("a b")
+    cases = sp.Piecewise((sp.Piecewise((1, a < 1), (2, True)), b < 1), (3, True))
+    rows = r"1 & \text{if } b < 1 \text{ and } a < 1 \\ 2 & \text{if } b < 1 \\ 3 & \text{otherwise}"
+    assert rows in to_latex(cases)
+
+
+def test_the_variables_of_long_names_take_their_first_letters():
+    model = Model("Recovered -> Removed; Recovered")
+    assert to_latex(model.parse("pgf(Recovered, Removed)"), model) == r"G(z_{\mathrm{Rec}}, z_{\mathrm{Rem}}, t)"

@@ -1,12 +1,12 @@
 """Sums, products, powers and functions. Whatever is not named here is set by sympy's own printer."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
 
-from sympy import Basic, Expr, Integer, Integral, Mul, Piecewise, Pow, Product, Rational, S, Sum, Symbol, exp
+from sympy import And, Basic, Expr, Integer, Integral, Mul, Piecewise, Pow, Product, Rational, S, Sum, Symbol, exp
 from sympy.core.function import AppliedUndef
 from sympy.core.relational import Relational
 from sympy.printing.latex import LatexPrinter
@@ -110,13 +110,20 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
         return f"{left} {_RELATIONS[relation.rel_op]} {right}"
 
     def _print_And(self, both: Basic) -> str:
-        return self._joined(both, "and")
+        return self._joined(both.args, "and")
 
     def _print_Or(self, either: Basic) -> str:
-        return self._joined(either, "or")
+        return self._joined(either.args, "or")
 
-    def _joined(self, logic: Basic, word: str) -> str:
-        parts = (self.set(part) if part.is_Relational else bracket(self.set(part)) for part in logic.args)
+    def _all_of(self, tests: tuple[Basic, ...]) -> str:
+        return (
+            self._joined([part for test in tests for part in And.make_args(test)], "and")
+            if tests[1:]
+            else self.set(tests[0])
+        )
+
+    def _joined(self, tests: Iterable[Basic], word: str) -> str:
+        parts = (self.set(part) if part.is_Relational else bracket(self.set(part)) for part in tests)
         return rf" \text{{ {word} }} ".join(parts)
 
     def _print_Tuple(self, items: Any) -> str:
@@ -288,8 +295,8 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
 
     def _print_Piecewise(self, cases: Expr) -> str:
         rows = [
-            f"{self.set(value)} & " + (r"\text{otherwise}" if when is S.true else rf"\text{{if }} {self.set(when)}")
-            for value, when in cases.args
+            f"{self.set(value)} & " + (rf"\text{{if }} {self._all_of(tests)}" if tests else r"\text{otherwise}")
+            for value, tests in _flat_cases(cases)
         ]
         return r"\begin{cases} " + r" \\ ".join(rows) + r" \end{cases}"
 
@@ -313,6 +320,16 @@ def _gap(before: str, after: str) -> str:
     if after.startswith("{}_") or (before.startswith(words) and after.startswith(words)):
         return r" \; "
     return r" \, " if before.startswith(words) or after.startswith(words) or before.endswith("!") else " "
+
+
+def _flat_cases(cases: Expr) -> Iterator[tuple[Expr, tuple[Basic, ...]]]:
+    """Each value with the tests that it needs. Cases inside a case join the list, since the first that applies wins."""
+    for value, when in cases.args:
+        own = () if when is S.true else (when,)
+        if isinstance(value, Piecewise) and value.args[-1].cond is S.true:
+            yield from ((inner, own + tests) for inner, tests in _flat_cases(value))
+        else:
+            yield value, own
 
 
 def _leaves(expr: Basic) -> Any:

@@ -26,6 +26,7 @@ _SIGNS = {
     "equilibria": (r"\mathbf{x}^{*}",),
     "growth_rate": ("r", r"r_{\mathrm{growth}}"),
     "doubling_time": (r"T_{\mathrm{double}}",),
+    "bifurcation": (r"a_{\mathrm{bif}}",),
     "final_size": (r"Z_{\infty}",),
     "outbreak": (r"\mathrm{P}(\text{outbreak})",),
 }

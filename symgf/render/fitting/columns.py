@@ -24,9 +24,12 @@ def word_pieces(words: str) -> list[str]:
 def fit_columns(table: Table, width: float) -> Iterator[list[tuple[int, float]]]:
     """For each part of the table, its columns with their widths. Every part repeats the first column."""
     cells = [[row[k] for row in (table.header, *table.rows) if k < len(row)] for k in range(_count(table))]
-    natural = [1.04 * max(sum(_widths(cell, whole=True)) for cell in column) + 0.2 for column in cells]
+    wholes = [[1.04 * sum(_widths(cell, whole=True)) + 0.2 for cell in column] for column in cells]
+    natural = list(map(max, wholes))
     words = [1.04 * max((w for cell in column for w in _widths(cell, whole=False)), default=0) for column in cells]
     least = [min(full, max(word + 0.2, _NARROWEST), 0.45 * width) for full, word in zip(natural, words, strict=True)]
+    # A column's few longest cells get their room only when the usual cells of every column have theirs.
+    usual = [max(small, _quartile(column)) for small, column in zip(least, wholes, strict=True)]
     parts = [[0]]
     for column in range(1, len(cells)):
         if sum(least[k] + GAP for k in parts[-1]) + least[column] > width and len(parts[-1]) > 1:
@@ -34,7 +37,8 @@ def fit_columns(table: Table, width: float) -> Iterator[list[tuple[int, float]]]
         parts[-1].append(column)
     for part in parts:
         room = width - GAP * (len(part) - 1) - 0.1
-        yield list(zip(part, _share([least[k] for k in part], [natural[k] for k in part], room), strict=True))
+        first = _share([least[k] for k in part], [usual[k] for k in part], room)
+        yield list(zip(part, _share(first, [natural[k] for k in part], room), strict=True))
 
 
 def count_lines(table: Table, columns: list[tuple[int, float]]) -> int:
@@ -43,6 +47,10 @@ def count_lines(table: Table, columns: list[tuple[int, float]]) -> int:
         max((ceil(sum(_widths(row[k], whole=True)) / max(room, 1)) for k, room in columns if k < len(row)), default=1)
         for row in table.rows
     )
+
+
+def _quartile(widths: list[float]) -> float:
+    return sorted(widths)[3 * len(widths) // 4]
 
 
 def _count(table: Table) -> int:

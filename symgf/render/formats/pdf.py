@@ -56,25 +56,27 @@ def _unpack(source: Made, main: Path) -> None:
 def _run_tex(program: str, source: Made) -> bytes:
     """Run until the references and the contents settle. TeX may run no command, and touch no file elsewhere."""
     environment = os.environ | {"openin_any": "p", "openout_any": "p", "max_print_line": "1000"}
-    command = [program, "-no-shell-escape", "-interaction=batchmode", "-halt-on-error", "document.tex"]
+    command = [program, "-no-shell-escape", "-interaction=batchmode", "-halt-on-error"]
     with TemporaryDirectory(prefix="symgf-") as folder:
         main = Path(folder, "document.tex")
         _unpack(source, main)
         contents = b""
-        for _ in range(_MOST_RUNS):
+        for run in range(_MOST_RUNS):
+            is_draft = not run and b"\\tableofcontents" in source.content  # it only gathers them, so it writes no PDF
+            words = [*command, *["-draftmode"] * is_draft, main.name]
             try:
                 done = subprocess.run(
-                    command, cwd=folder, env=environment, input=b"", capture_output=True, timeout=_SECONDS_A_RUN
+                    words, cwd=folder, env=environment, input=b"", capture_output=True, timeout=_SECONDS_A_RUN
                 )
             except (OSError, subprocess.TimeoutExpired) as error:
                 raise SymgfError(f"pdflatex did not finish: {error}") from None
             log = _read(main.with_suffix(".log")).decode(errors="replace")
-            if done.returncode or not main.with_suffix(".pdf").exists():
+            if done.returncode or not (is_draft or main.with_suffix(".pdf").exists()):
                 complaint = re.search(r"^! (.*)(?:\n.*){0,12}?\n(l\.\d+.*)|^! (.*)", log, re.MULTILINE)
                 cause = " ".join(filter(None, complaint.groups())) if complaint else "it gave no reason"
                 raise SymgfError(f"pdflatex stopped: {cause}")
             before, contents = contents, _read(main.with_suffix(".toc"))
-            if before == contents and "Rerun to get cross-references" not in log:
+            if not is_draft and before == contents and "Rerun to get cross-references" not in log:
                 break
         return main.with_suffix(".pdf").read_bytes()
 

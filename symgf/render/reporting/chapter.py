@@ -36,7 +36,9 @@ from symgf.render.reporting import description
 from symgf.render.reporting.claims import Finding, claim_box, is_cell, subject, summarise, unchecked_table
 
 _CHECKS = {"proved": "exact, proved", "tested": "exact, tested"}
-_QUESTION = re.compile(r"\b((?:mean|var|cov|pgf|prob)\((?:[^()]|\([^()]*\))+\))")
+_QUOTED = re.compile(
+    r"(\b(?:mean|var|cov|pgf|prob)\((?:[^()]|\([^()]*\))+\)|(?<=the rate )\S*[*/].*?(?= is | of | has ))"
+)
 _NO_THRESHOLD = text(
     "SBML does not say which states are infected. If this is an epidemic, name them with ",
     code("--infected"),
@@ -160,12 +162,12 @@ class _Writer:
         reasons: dict[str, tuple[str, list[Basic]]] = {}  # by their gist, which comes before any colon
         for result in results:
             if why := result.no_closed_form or result.reason:
+                why = why.partition("; with ")[0] if result.method else why  # how to get a number, which we have
                 reasons.setdefault(why.partition(":")[0], (why, []))[1].append(result.question)
         for why, questions in reasons.values():
-            asked = text(listed(questions), model=self._model)
-            yield Paragraph(
-                text("There is no closed form for ", asked, ", because ", self._reason(why.rstrip(".")), ".")
-            )
+            asked = text("closed form for ", listed(questions), model=self._model)
+            asked = text(str(questions[0])) if str(questions[0]) in ("PDE", "master equation") else asked
+            yield Paragraph(text("There is no ", asked, ", because ", self._reason(why.rstrip(".")), "."))
         self._said += " ".join(str(step.text) for step in topic.steps).lower()
         # A condition is stated once, and the model's own assumptions stand with the model.
         remarks = [
@@ -179,8 +181,8 @@ class _Writer:
             yield Paragraph(text(emphasis("Conditions."), " ", joined(sentences, " ")), small=True)
 
     def _reason(self, why: str) -> Text:
-        """A solver's reason is plain text, so the questions that it quotes are set here."""
-        parts: list[str | Basic] = list(_QUESTION.split(why))
+        """A solver's reason is plain text, so the questions and rates that it quotes are set here."""
+        parts: list[str | Basic] = list(_QUOTED.split(why))
         for place in range(1, len(parts), 2):
             with suppress(InputError):
                 parts[place] = self._model.parse(parts[place])
@@ -221,8 +223,8 @@ class _Writer:
             "A formula is proved if it satisfies its equation identically, and tested if it does so at many points."
         )
         return (
+            Paragraph(text(checks, values if kept == 4 and self._model.values else ())),
             Table(header, tuple(row[:kept] for row in rows.values()), align="lllr"),
-            Paragraph(text(checks, values if kept == 4 and self._model.values else ()), small=True),
         )
 
     def _other_claims(self) -> Iterator[Block]:

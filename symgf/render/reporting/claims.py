@@ -13,6 +13,7 @@ from symgf.model.notes import parse_note
 from symgf.model.parts import Claim
 from symgf.model.prose import Prose
 from symgf.model.question import Question, questions_in
+from symgf.outline.editing import is_too_long
 from symgf.render.document import (
     Block,
     Box,
@@ -168,8 +169,14 @@ def _failing(verdict: Verdict, model: Model, ours: str) -> Iterator[Block]:
     yield from _printed(verdict, model)
     if verdict.derived:
         compare = text(", compare our ", Ref(ours)) if ours else ()
-        yield Paragraph(text(emphasis("As derived"), compare, ":"), small=True)
-        yield from (Equation(to_latex(relation, model), numbered=False) for relation in verdict.derived)
+        if shown := [relation for relation in verdict.derived if not is_too_long(relation)]:
+            yield Paragraph(text(emphasis("As derived"), compare, ":"), small=True)
+            yield from (Equation(to_latex(relation, model), numbered=False) for relation in shown)
+        if len(shown) < len(verdict.derived):
+            which = "Another derived form" if shown else "The derived form"
+            yield Paragraph(
+                text(which, " is too long to print; ", code("symgf audit --json"), " gives it."), small=True
+            )
     yield Paragraph(text(emphasis("Evidence."), " ", _evidence(verdict), model=model), small=True)
     if verdict.repair:
         yield Paragraph(text(emphasis("Smallest repair:"), " ", verdict.repair, ".", model=model), small=True)

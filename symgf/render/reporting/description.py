@@ -167,7 +167,7 @@ def _role(name: Symbol, model: Model) -> str:
     roles = {TIME: "time", model.z: "variable of the generating function", model.n: "count"}
     if name in model.states:
         return "infected state" if name in model.infected else "state"
-    return roles.get(name, "parameter")
+    return roles.get(name, "number at the start" if name in model.initial.values() else "parameter")
 
 
 def _starts(model: Model) -> tuple[list[Basic], bool]:

@@ -2,14 +2,18 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import accumulate
+from math import ceil
 from string import ascii_lowercase
 
 from symgf.audit.verdict import OUTCOMES
 from symgf.render.document import Block, Math, Paragraph, Ref, Section, Table, Text, emphasis, joined, strong, text
+from symgf.render.fitting.measure import INLINE, measure
 from symgf.render.reporting.chapter import Chapter
 from symgf.render.reporting.claims import MARKS, RESULTS, Finding
 
-_ROWS = 27  # of the two tables together, so that the page holds them
+_LINES = 24  # of the two tables together, so that the page holds them
+_TITLE_LINE, _REPAIR_LINE = 30, 55  # characters
 _MOST_KINDS = 7
 
 
@@ -18,7 +22,7 @@ def opening_page(chapters: Sequence[Chapter]) -> Section:
     audited = [chapter for chapter in chapters if any(finding.result for finding in chapter.findings)]
     blocks = (
         *_counts(findings, sum(chapter.unchecked for chapter in chapters)),
-        *_root_errors(chapters, max((_ROWS - len(audited)) // 2, 4)),
+        *_root_errors(chapters, _LINES - sum(_lines(chapter.section.title, _TITLE_LINE) for chapter in audited)),
         *_standing(audited),
     )
     return Section(text("Findings"), blocks, numbered=False)
@@ -31,7 +35,7 @@ def _counts(findings: list[Finding], unchecked: int) -> Iterator[Block]:
     yield Table(tuple(map(text, header)), (tuple(text(str(n)) for n in numbers),), align="c" * len(header))
 
 
-def _root_errors(chapters: Sequence[Chapter], most: int) -> Iterator[Block]:
+def _root_errors(chapters: Sequence[Chapter], room: int) -> Iterator[Block]:
     failed = [(f, chapter) for chapter in chapters for f in chapter.findings if f.verdict == "fails"]
     if not failed:
         return
@@ -49,12 +53,14 @@ def _root_errors(chapters: Sequence[Chapter], most: int) -> Iterator[Block]:
             ". In order of consequence:" if len(roots) > 1 else ".",
         )
     )
+    used = accumulate(_lines(_repair(finding), _REPAIR_LINE) for finding, _ in roots)
+    most = max(sum(lines <= room for lines in used), 3)
     rows = tuple(
         (
             text(Ref(finding.label, finding.ref)),
             text(Ref(chapter.section.label)),
             text(str(finding.heirs)),
-            finding.repair if 0 < _length(finding.repair) < 260 else text("see the derived form"),
+            _repair(finding),
         )
         for finding, chapter in roots[:most]
     )
@@ -73,8 +79,13 @@ def _root_errors(chapters: Sequence[Chapter], most: int) -> Iterator[Block]:
         yield Paragraph(text("Then: ", joined(others, "; "), "."), small=True)
 
 
-def _length(words: Text) -> int:
-    return sum(len(span.latex if isinstance(span, Math) else str(span)) for span in words)
+def _repair(finding: Finding) -> Text:
+    return finding.repair if 0 < _lines(finding.repair, _REPAIR_LINE) <= 4 else text("see the derived form")
+
+
+def _lines(words: Text, characters: int) -> int:
+    length = sum(2 * measure(span.latex, INLINE) if isinstance(span, Math) else len(str(span)) for span in words)
+    return ceil(length / characters)
 
 
 def _standing(chapters: Sequence[Chapter]) -> Iterator[Block]:
