@@ -1,12 +1,14 @@
 """Special values, such as λ = μ, at which a formula for general parameters divides by zero."""
 
 from collections.abc import Collection, Iterator, Mapping
+from itertools import combinations
 
-from flint import fmpq
+from flint import acb, fmpq
 from sympy import Basic, Expr, Piecewise, S, Symbol, default_sort_key, preorder_traversal
 
 from symgf.algebra.balls import Balls, Singular
-from symgf.algebra.rational import coefficients, factor
+from symgf.algebra.precise import is_zero_at
+from symgf.algebra.rational import coefficients, factor, is_identically_zero
 from symgf.algebra.tidy import size
 from symgf.errors import NoAnswer
 
@@ -23,13 +25,26 @@ def coincidence(formula: Basic, values: Mapping[Symbol, Expr], parameters: Colle
         except (Singular, NoAnswer):
             return False
 
-    causes = {
-        part
-        for divisor in _divisors(formula, balls, set())
-        if is_zero(divisor)
-        for part in preorder_traversal(divisor)
-        if (part.is_Add or part.is_Symbol) and part.free_symbols <= usable and part.free_symbols and is_zero(part)
-    }
+    def cancels(divisor: Expr) -> bool:
+        """Whether its exponentials cancel, which exact arithmetic does not see."""
+        try:
+            close = (
+                divisor.free_symbols <= known.keys() and isinstance(value := balls(divisor), acb) and value.contains(0)
+            )
+            return close and is_zero_at(divisor, known)
+        except (Singular, NoAnswer):
+            return False
+
+    causes = set()
+    for divisor in _divisors(formula, balls, set()):
+        if is_zero(divisor) or cancels(divisor):
+            parts = (part for part in preorder_traversal(divisor) if part.is_Add or part.is_Symbol)
+            causes |= {part for part in parts if set() < part.free_symbols <= usable and is_zero(part)}
+            # Equal rates may show only in a quotient or an exponent, as in 1 - (a/b)^N.
+            pairs = combinations(sorted(divisor.free_symbols & usable, key=default_sort_key), 2)
+            causes |= {
+                x - y for x, y in pairs if known[x] == known[y] and is_identically_zero(divisor.xreplace({x: y}))
+            }
     if not causes:
         return {}
     cause = min(causes, key=lambda part: (size(part), default_sort_key(part)))

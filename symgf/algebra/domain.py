@@ -69,6 +69,8 @@ class Domain:
         possible = {1, 0, -1} if found is None else {found.way} if found.strict else {found.way, 0}
         if any(r.rel_op == "!=" and r.lhs - r.rhs in (gap, -gap) for r in self.relations):
             possible.discard(0)
+        if any(x.is_Symbol and x not in self.weak and x not in self.real for x in (gap, -gap)):
+            possible.discard(0)
         outcomes = {bool(condition.func(way, 0)) for way in possible}
         return outcomes.pop() if len(outcomes) == 1 else None
 

@@ -17,6 +17,7 @@ from symgf.errors import NoAnswer
 _LARGE_POWER = 60  # a higher power of a sum stays unexpanded
 _HIGH_DEGREE = 2000  # past this, powers of one base are separate generators
 _MOST_PRODUCTS = 4_000_000  # flint cannot be interrupted, so its work is bounded beforehand
+_MOST_GCD_WORK = 20_000_000
 
 Polynomial = Any  # flint.fmpq_mpoly
 
@@ -31,6 +32,15 @@ def _times(a: Polynomial, b: Polynomial) -> Polynomial:
     return a * b
 
 
+def _gcd(a: Polynomial, b: Polynomial) -> Polynomial:
+    """Its cost goes with the terms of both and with the degrees through which it interpolates."""
+    if min(len(a), len(b)) > 1 and len(a) * len(b) > _MOST_PRODUCTS // 1000:
+        degree = sum(map(min, a.degrees(), b.degrees()))
+        if (len(a) + len(b)) * degree > _MOST_GCD_WORK:
+            raise TooLarge("the formula grows too large to cancel")
+    return a.gcd(b)
+
+
 class Element:
     """A quotient of polynomials in lowest terms, with a monic denominator."""
 
@@ -40,7 +50,7 @@ class Element:
         if not den.is_one():
             if den.is_zero():
                 raise ZeroDivisionError("division by a rational function that is zero")
-            if not reduced and not (common := num.gcd(den)).is_one():
+            if not reduced and not (common := _gcd(num, den)).is_one():
                 num, den = num / common, den / common
             if (lead := den.leading_coefficient()) != 1:
                 num, den = num / lead, den / lead
@@ -56,7 +66,7 @@ class Element:
         other = self._lift(other)
         if self.den == other.den:
             return Element(self.num + other.num, self.den)
-        common = self.den.gcd(other.den)
+        common = _gcd(self.den, other.den)
         mine, theirs = self.den / common, other.den / common
         num = _times(self.num, theirs) + _times(other.num, mine)
         return Element(num, _times(self.den, theirs), reduced=common.is_one() and not num.is_zero())

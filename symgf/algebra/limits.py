@@ -16,6 +16,8 @@ from symgf.errors import NoAnswer
 
 _SECONDS = 5
 _UNDEFINED = (sp.nan, sp.zoo, sp.AccumBounds, sp.Limit)
+# The distances at which a limit is tested; the second pair is for one that is approached as slowly as a logarithm.
+_GAPS = ([sp.Rational(1, 10**k) for k in (9, 18)], [sp.exp(-(10**k), evaluate=False) for k in (6, 12)])
 
 
 class _DependsOnSign(Exception):
@@ -121,14 +123,17 @@ def _by_sympy(expr: Expr, x: Symbol, value: Expr, domain: Domain) -> Expr:
         found = domain.undress(found)
         points = domain.points(moved.free_symbols - {step}, 9)[3:]
         sides = (1,) if value.is_infinite or value == 0 else (1, -1)
-        if points and all(_tends_to(moved, found, point, step, side) for point in points for side in sides):
-            return found
+        for gaps in _GAPS[: 2 if moved.has(sp.log) else 1] if points else ():
+            if all(
+                _tends_to(moved, found, point, step, [side * gap for gap in gaps]) for point in points for side in sides
+            ):
+                return found
     raise NoAnswer(f"no limit was found as {'the variable' if x.is_Dummy else x} tends to {value}")
 
 
-def _tends_to(expr: Expr, target: Expr, point: dict[Symbol, Expr], step: Symbol, side: int) -> bool:
+def _tends_to(expr: Expr, target: Expr, point: dict[Symbol, Expr], step: Symbol, gaps: list[Expr]) -> bool:
     try:
-        far, near = (evaluate(expr, point | {step: sp.Rational(side, 10**k)}) for k in (9, 18))
+        far, near = (evaluate(expr, point | {step: gap}) for gap in gaps)
         wanted = evaluate(target, point)
     except NoAnswer:
         return False
@@ -188,6 +193,8 @@ def _leading(expr: Expr, x: Symbol, domain: Domain) -> Expr | None:
         return sp.Piecewise(*((_at_infinity(part, x, domain.assuming(when)), when) for part, when in kept.args))
     if (settled := _without_decaying(expr, x, domain)) is not None:
         return factor(settled)
+    if (stretched := _on_log_scale(expr, x, domain)) is not None:
+        return _leading(stretched, x, domain)
     top, bottom = (_dominant(part, x, domain) for part in fraction(expr))
     if top and bottom:
         growth = _sign(top[0] - bottom[0], domain) or top[1] - bottom[1]
@@ -210,6 +217,21 @@ def _leading(expr: Expr, x: Symbol, domain: Domain) -> Expr | None:
             next((part for part in result.args if part.is_Atom and part.is_infinite), None) if result.is_Add else None
         )
     return result
+
+
+def _on_log_scale(expr: Expr, x: Symbol, domain: Domain) -> Expr | None:
+    """A formula in logarithms and powers of one a + b x, with exp(x) in its place: they become x and exponentials."""
+    logs = {part for part in expr.atoms(sp.log) if part.has(x)}
+    powers = {part for part in expr.atoms(sp.Pow) if part.base.has(x) and not part.exp.is_Integer}
+    if len(bases := {part.args[0] for part in logs | powers}) != 1:
+        return None
+    line, u = coefficients(bases.pop(), [x]), sp.Dummy()
+    if not line or max(line) != (1,) or domain.sign(line[1,]) != 1:
+        return None
+    moved = expr.xreplace(dict.fromkeys(logs, u) | {part: sp.exp(part.exp * u) for part in powers})
+    if any(part.has(x) for part in moved.atoms(sp.Function)):
+        return None
+    return moved.xreplace({x: (sp.exp(x) - line.get((0,), sp.S.Zero)) / line[1,], u: x})
 
 
 def _without_decaying(expr: Expr, x: Symbol, domain: Domain) -> Expr | None:

@@ -66,14 +66,17 @@ def _factor(expr: Expr) -> Expr:
 
 
 def _pair_opposites(product: Expr) -> Expr:
-    """Let a - b and b - a combine."""
+    """Let a - b and b - a combine, and take out of a sum the number that sympy has multiplied in."""
     parts, seen = [], set()
     for part in Mul.make_args(product):
         base, power = part.as_base_exp()
-        if base.is_Add and power.is_Integer and -base in seen:
+        if turnable := base.is_Add and power.is_Integer:
+            content, base = base.primitive()
+            parts.append(content**power)
+        if turnable and (-base in seen or all(term.as_coeff_Mul()[0] < 0 for term in base.args)):
             parts += [S.NegativeOne**power, (-base) ** power]
         else:
-            parts.append(part)
+            parts.append(base**power if turnable else part)
             seen.add(base)
     return Mul(*parts)
 

@@ -1,6 +1,6 @@
 """Short, textbook-like forms of a formula, without `sympy.simplify`."""
 
-from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, Piecewise, S, exp, factor_terms
+from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, Piecewise, S, exp, factor_terms, nan, zoo
 
 from symgf.algebra.field import absorb_minus
 from symgf.algebra.rational import factor
@@ -40,6 +40,8 @@ def tidy(expr: Basic) -> Basic:
     expr = S(expr)
     if isinstance(expr, Piecewise):
         return Piecewise(*((tidy(value), when) for value, when in expr.args), evaluate=False)
+    if (joined := _case_by_case(expr)) is not None:
+        return tidy(joined)
     if isinstance(expr, exp):
         return exp(tidy(expr.exp))
     if not (expr.is_Add or expr.is_Mul or expr.is_Pow) or size(expr) > _MOST_TO_FACTOR:
@@ -49,3 +51,17 @@ def tidy(expr: Basic) -> Basic:
     if forms[0].is_Add:
         forms.append(factor_terms(forms[0]))
     return min((absorb_minus(merge_exponentials(form)) for form in forms), key=size)
+
+
+def _case_by_case(expr: Expr) -> Piecewise | None:
+    """Arithmetic on formulas with the same cases, as one list. A case that comes to 0 × ∞ or ∞ − ∞ is left out."""
+    parts = [part for part in expr.args if isinstance(part, Piecewise)] if expr.is_Add or expr.is_Mul else []
+    if len(parts) < 2 or len({tuple(case.cond for case in part.args) for part in parts}) > 1:
+        return None
+    cases, excluded = [], S.true
+    for k, (_, condition) in enumerate(parts[0].args):
+        if (value := expr.func(*(part.args[k].expr if part in parts else part for part in expr.args))).has(nan, zoo):
+            excluded &= ~condition
+        else:
+            cases.append((value, condition & excluded))
+    return Piecewise(*cases) if cases else None

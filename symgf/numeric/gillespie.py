@@ -3,7 +3,7 @@
 Rates that depend on time are simulated exactly by thinning: candidate jumps come at a rate that is at least the
 true one, and each is kept with the ratio of the two.
 
-References: Gillespie, J. Phys. Chem. 81 (1977) 2340; Lewis and Shedler, Naval Res. Logist. Q. 26 (1979) 403.
+References: Gillespie, J. Phys. Chem. 81 (1977); Lewis and Shedler, Naval Res. Logist. Q. 26 (1979).
 """
 
 from collections.abc import Iterator

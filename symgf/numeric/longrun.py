@@ -47,7 +47,7 @@ def fates(network: Network, goal: str) -> tuple[Fate, ...]:
     if network.timed.any():
         if goal == "duration":
             raise NoAnswer("a mean time is computed for constant rates only; --method simulation takes any")
-        last, formulas = final_form(network.formulas)
+        last, formulas = final_form(network.formulas, fading=True)
         start, network = project(network, last), network.with_rates(formulas)
     if goal != "survivors" and (weights := ranking(network)) is not None:
         law, duration = sweep(network, weights, start)

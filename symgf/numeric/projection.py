@@ -3,8 +3,8 @@
 Whatever leaves the window is caught on its rim and counted as error. A step that loses too much is taken again on
 a window that has grown where the probability is heading and shrunk where it has left.
 
-References: Munsky and Khammash, J. Chem. Phys. 124 (2006) 044104; Wolf, Goel, Mateescu and Henzinger, BMC Systems
-Biology 4 (2010) 42.
+References: Munsky and Khammash, J. Chem. Phys. 124 (2006); Wolf, Goel, Mateescu and Henzinger, BMC Systems
+Biology 4 (2010).
 """
 
 from dataclasses import replace

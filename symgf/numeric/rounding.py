@@ -1,6 +1,6 @@
 """Three arithmetics for a `Program`, each slower and surer than the last. Each says which of its results to trust.
 
-Reference: Higham, Accuracy and Stability of Numerical Algorithms (2002), section 3.3, on running error bounds.
+Reference: Higham, Accuracy and Stability of Numerical Algorithms (2002), on running error bounds.
 """
 
 from collections.abc import Sequence

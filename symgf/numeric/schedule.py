@@ -8,11 +8,16 @@ import sympy
 from sympy import Basic, Expr
 from sympy.core.relational import Relational
 
+from symgf.algebra.domain import Domain
+from symgf.algebra.limits import substitute
+from symgf.algebra.precise import evaluate
+from symgf.algebra.rational import factor
 from symgf.errors import NoAnswer
 from symgf.model.parts import TIME
 from symgf.numeric.program import Array, Program
 
 SAMPLES = 2**15
+_ENDLESS = "the rates never stop changing, so t = oo is out of numerical reach; ask at a large finite t"
 
 
 def stretches(formulas: Sequence[Expr], start: float, end: float) -> list[tuple[float, float]]:
@@ -57,14 +62,38 @@ def during(formulas: Sequence[Expr], start: float, end: float) -> tuple[Expr, ..
     return tuple(settled(formula) for formula in formulas)
 
 
-def final_form(formulas: Sequence[Expr]) -> tuple[float, tuple[Expr, ...]]:
-    """The last date, and the constant rates that hold after it."""
+def final_form(formulas: Sequence[Expr], *, fading: bool = False) -> tuple[float, tuple[Expr, ...]]:
+    """The last date, and the constant rates that hold after it.
+
+    With `fading`, rates that only tend to a limit are taken to have reached it once the rest is below rounding error.
+    That is sound only if the counts that they multiply are known to be moderate then.
+    """
     last = max([0.0, *dates(formulas)])
     dated = {c for formula in formulas for c in formula.atoms(Relational) if _date(c) is not None}
     final = tuple(formula.xreplace({c: c.subs(TIME, last + 1) for c in dated}) for formula in formulas)
-    if any(formula.has(TIME) for formula in final):
-        raise NoAnswer("the rates never stop changing, so t = oo is out of numerical reach; ask at a large finite t")
-    return last, final
+    if not fading and any(formula.has(TIME) for formula in final):
+        raise NoAnswer(_ENDLESS)
+    ends = [_settled(formula) if formula.has(TIME) else (0.0, formula) for formula in final]
+    return max([last, *(date for date, _ in ends)]), tuple(limit for _, limit in ends)
+
+
+def _settled(formula: Expr) -> tuple[float, Expr]:
+    """A time after which a rate only draws nearer to its limit, and what is left of the gap adds up to nothing."""
+    endless = NoAnswer(_ENDLESS)
+    try:
+        limit = substitute(formula, {TIME: sympy.oo}, Domain())
+        if limit.has(sympy.oo, -sympy.oo):
+            raise endless
+        gap = formula - limit
+        counts = {x: k + 2 for k, x in enumerate(sorted(gap.free_symbols - {TIME}, key=str))}
+        gap, times = factor(gap.xreplace(counts)), np.geomspace(1e-3, 1e6, 400)
+        gaps = [abs(evaluate(gap, {TIME: time}, 6)) for time in times]
+    except NoAnswer:
+        raise endless from None
+    moving = [k for k in range(1, len(times)) if gaps[k] * times[k] > 1e-15 or gaps[k] > gaps[k - 1]]
+    if (last := max(moving, default=0) + 1) == len(times):
+        raise endless
+    return float(times[last]), limit
 
 
 def _of_time_alone(expr: Basic) -> Iterator[Basic]:

@@ -116,7 +116,7 @@ class _Banded:
 class Implicit:
     """Stiff rates: the L-stable Radau IIA method of order 9, checked against two steps of half the length.
 
-    Reference: Hairer and Wanner, Solving Ordinary Differential Equations II (1996), section IV.8.
+    Reference: Hairer and Wanner, Solving Ordinary Differential Equations II (1996).
     """
 
     def __init__(self, space: Space) -> None:

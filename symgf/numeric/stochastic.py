@@ -28,6 +28,14 @@ WORST = 1e-4  # an answer with a larger error, relative to its size or to 1, is 
 QUICK = 2e8  # the work allowed for a solve that would only add digits
 
 
+class _Escapes(NoAnswer):
+    def __init__(self, chance: float) -> None:
+        super().__init__(
+            f"the process grows without bound with probability {chance:.6g}, so it has no long-run distribution; "
+            "ask at a finite t, or for the chance of extinction"
+        )
+
+
 @single_threaded()
 def estimate(model: Model, question: Question, values: Values) -> Estimate:
     """The value of a question without `name=value` pairs, to within the absolute error that it states.
@@ -69,17 +77,20 @@ def _marginal(model: Model, state: Symbol, values: Values) -> tuple[Array, Array
     if time < np.inf:
         law = project(network, time)
     elif (fate := fates(network, "law")[0]).escaped:
-        raise _escapes(fate.escaped)
+        raise _Escapes(fate.escaped)
     else:
         law = fate.law
     return law.counts[network.states.index(state)], law.mass
 
 
 def _first_answer(methods: Iterator[Callable[[], Found]]) -> Found:
+    last = NoAnswer("no numerical method applies")
     for method in methods:
         try:
             return method()
         except TooLarge as refusal:
+            last = last if isinstance(last, _Escapes) else refusal
+        except _Escapes as refusal:
             last = refusal
     raise last
 
@@ -99,6 +110,23 @@ def _methods(model: Model, question: Question, values: Values) -> Iterator[Calla
         if question.kind == "prob":
             yield lambda: _inverted(model, quantity, values, late)
     yield lambda: _long_run(quantity, "law") if time == np.inf else _projected(quantity, time)
+    if time == np.inf and question.kind in ("pgf", "prob") and not network.timed.any() and branching_terms(network):
+        yield lambda: _as_families_end(model, question, quantity, values)
+
+
+def _as_families_end(model: Model, question: Question, quantity: Quantity, values: Values) -> Found:
+    """Families that may grow for ever have no long-run law, but their characteristics still come to rest."""
+    network, before = quantity.network, np.inf
+    slowest = min(float(term.rate) for term in branching_terms(network) or () if term.rate != 0)
+    for time in 20 / slowest * 2.0 ** np.arange(6):
+        if question.kind == "pgf":
+            value, error, _ = _along_characteristics(model, question, network, values, time)
+        else:
+            value, error = invert_event(model, quantity, values, time)
+        if (change := abs(value - before)) < 1e-10:
+            return value, error + change, prose("The characteristics are integrated until they come to rest.")
+        before = value
+    raise TooLarge("the characteristics come to rest too slowly")
 
 
 def _along_characteristics(model: Model, question: Question, network: Network, values: Values, time: float) -> Found:
@@ -143,7 +171,7 @@ def _long_run(quantity: Quantity, goal: str) -> Found:
             assert fate.far is not None
             far = quantity.at(fate.far)[0]
             if len(quantity.formulas) > 1 or not np.ptp(far) < 1e-9:
-                raise _escapes(fate.escaped)
+                raise _Escapes(fate.escaped)
             value, error = value + fate.escaped * np.median(far), error + np.ptp(far) + fate.rounding * abs(far[0])
         results.append((float(value), float(error)))
     (value, error), rough = results[0], results[-1][0]
@@ -164,10 +192,3 @@ def _extinction_time(model: Model, states: tuple[Symbol, ...], values: Values) -
         )
     error = fate.rounding * fate.duration + 4 * abs(fate.duration - found[-1].duration)
     return fate.duration, error, prose("The mean times spent in each state before extinction are solved for and added.")
-
-
-def _escapes(chance: float) -> NoAnswer:
-    return NoAnswer(
-        f"the process grows without bound with probability {chance:.6g}, so it has no long-run distribution; "
-        "ask at a finite t, or for the chance of extinction"
-    )

@@ -2,7 +2,7 @@
 
 If some sum of the counts with non-negative weights falls at every jump (2S + I for SIR), the states can be visited
 in the order of that sum. One sweep carries the probability forward along the jump chain, holding only the states
-just ahead. It needs no matrix and never subtracts. Reference: Black and Ross, J. Theor. Biol. 367 (2015) 159.
+just ahead. It needs no matrix and never subtracts. Reference: Black and Ross, J. Theor. Biol. 367 (2015).
 """
 
 from collections import defaultdict

@@ -87,11 +87,17 @@ def _time_by_sum(walk: Walk, question: Expr) -> Solution | None:
     if walk.floor() != 0 and not only_falls:
         return None
     k, domain = walk.index("k"), walk.domain
-    each, converges, diverges = 1 / at(walk.down, k), S.true, S.false
+    from_one = replace(domain, weak=domain.weak | {COUNT}).assuming(k >= 1).settle
+    each, converges, diverges = from_one(1 / at(walk.down, k)), S.true, S.false
     if walk.up != 0:
-        series = walk.series(at(walk.up, k + COUNT) / at(walk.down, k + COUNT + 1), top[0] - k)
+        series = walk.series(from_one(at(walk.up, k + COUNT) / at(walk.down, k + COUNT + 1)), top[0] - k)
         if isinstance(series, Hypergeometric):
-            each *= hyper(series.upper, series.lower, series.scale)
+            geometric = (series.upper, series.lower) == ((1,), ())
+            each = (
+                factor(each / (1 - series.scale))
+                if geometric
+                else each * hyper(series.upper, series.lower, series.scale)
+            )
             # Gauss's test, for the borderline at which the ratio of the terms tends to 1.
             slow = domain.is_nonnegative(spell_out(Add(*series.upper) - Add(*series.lower), walk.view.names))
         else:
@@ -128,6 +134,8 @@ def _certify(walk: Walk, residual: Expr, top: Expr, where: Basic, what: str) -> 
 
 
 def _add_up(each: Expr, k: Symbol, last: Expr) -> Expr:
+    if not each.has(k):
+        return last * each
     if not (scale := factor(each * k)).has(k):
         return scale * harmonic(last, evaluate=False)
     if last != 1:

@@ -5,16 +5,16 @@ by its offspring. The chances q_i that its line dies out are the smallest soluti
 generating function of the offspring (Whittle 1955; Allen and van den Driessche 2013).
 """
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
-from sympy import Add, Basic, Dummy, Expr, Mul, Piecewise, S, Symbol, nan, oo, sqrt, zoo
+from sympy import Add, Basic, Expr, Mul, Piecewise, S, Symbol, nan, oo, zoo
 
 from symgf.algebra.budget import budget
-from symgf.algebra.domain import Domain, domain_of
+from symgf.algebra.domain import domain_of
 from symgf.algebra.limits import substitute
 from symgf.algebra.linear.system import live_blocks, reach
-from symgf.algebra.rational import coefficients, factor, is_identically_zero
+from symgf.algebra.rational import factor
 from symgf.algebra.solution import Certificate, Solution, weakest
 from symgf.algebra.tidy import size
 from symgf.algebra.zero import certify
@@ -24,13 +24,13 @@ from symgf.model.parts import TIME, Law
 from symgf.model.prose import listed, prose
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
-from symgf.stochastic.forms import derivative, monomial, shortest, sides
+from symgf.stochastic.fixed_points import least_fixed_point, unfold
+from symgf.stochastic.forms import derivative, monomial
 
 Events = Mapping[tuple[int, ...], Expr]
 """The rate at which one individual is replaced by each list of offspring, counted by type."""
 
 LARGE_POPULATION = prose("the susceptible are so many that the first infections do not deplete them")
-_NUMERIC = "with values for the parameters there is a numeric answer"
 
 
 @dataclass(frozen=True)
@@ -120,9 +120,9 @@ def outbreak(model: Model, disease_free: Mapping[Symbol, Expr]) -> Solution:
     certificate: Certificate = "proved"
     with budget(8, "solving for the chance of extinction"):
         for block in blocks:
-            solved, threshold = _solve_block({q[j]: equations[q[j]] for j in block}, known, domain)
+            solved, threshold = least_fixed_point({q[j]: equations[q[j]] for j in block}, known, domain)
             certain = {name: value for name, value in known.items() if value == 1}
-            residuals = (_unfold(name - equations[name], certain | solved) for name in solved)
+            residuals = (unfold(name - equations[name], certain | solved) for name in solved)
             certificate = weakest(certificate, certify(residuals, domain, "the chance of extinction"))
             first = next(iter(solved))
             if (verdict := domain.decide(threshold)) is False:
@@ -133,11 +133,11 @@ def outbreak(model: Model, disease_free: Mapping[Symbol, Expr]) -> Solution:
     # Where one threshold governs everything it is put outside, as a textbook does; else each stays with its own q.
     below = known | dict.fromkeys(thresholds, S.One)
     single = len(thresholds) == 1 and not endless.intersection(seeds)
-    single = single and all(_unfold(name, below) == 1 for name in known)
+    single = single and all(unfold(name, below) == 1 for name in known)
     if not single:
         known |= {name: Piecewise((known[name], when), (1, True)) for name, when in thresholds.items()}
     elif len(known) <= 4:
-        known = {name: _plainer(_unfold(name, known), meaning) for name, meaning in known.items()}
+        known = {name: _plainer(unfold(name, known), meaning) for name, meaning in known.items()}
     starts = [(model.initial[types[place]], q[place]) for place in seeds]
     value = 1 - Mul(*(n.pgf.xreplace({model.z: x}) if isinstance(n, Law) else x**n for n, x in starts))
     if (len(known) == 1 and (single or not thresholds)) or all(meaning.is_Rational for meaning in known.values()):
@@ -152,92 +152,6 @@ def outbreak(model: Model, disease_free: Mapping[Symbol, Expr]) -> Solution:
 
 def _plainer(spelt: Expr, meaning: Expr) -> Expr:
     return spelt if size(spelt) <= size(meaning) + 8 else meaning
-
-
-def _unfold(expr: Expr, solved: Mapping[Symbol, Expr]) -> Expr:
-    """Put in the solved values, each of which may use those before it."""
-    for name in reversed(list(solved)):
-        expr = expr.xreplace({name: solved[name]})
-    return factor(expr)
-
-
-def _solve_block(
-    equations: Mapping[Symbol, Expr], known: Mapping[Symbol, Expr], domain: Domain
-) -> tuple[dict[Symbol, Expr], Basic]:
-    """The smallest solution for types that lead to one another, and the condition under which it is not all ones.
-
-    A type that leaves at most one of its own kind is eliminated. What is left is one equation q = g(q), in which g is
-    again a generating function: that of the next individuals of the last type.
-    """
-    certain = {name: value for name, value in known.items() if value == 1}
-    rest = {name: f.xreplace(certain) for name, f in equations.items()}
-    # The type that most others give birth to is the likeliest to be the one that is left.
-    candidates = sorted(rest, key=lambda name: -sum(f.has(name) for other, f in rest.items() if other != name))
-    for name in candidates:
-        if reduced := _eliminate(rest, name):
-            g, eliminated = reduced
-            break
-    else:
-        raise NoAnswer(f"the equations for the chances of extinction do not reduce to one; {_NUMERIC}")
-    root, threshold = _smallest_root(g, name, known.keys() - certain.keys(), domain)
-    # The others stay in terms of the first, so that they are right on both sides of the threshold.
-    return {name: root} | dict(reversed(eliminated.items())), threshold
-
-
-def _eliminate(equations: Mapping[Symbol, Expr], kept: Symbol) -> tuple[Expr, dict[Symbol, Expr]] | None:
-    """The right side that is left for one unknown, and the others in terms of those eliminated after them."""
-    rest, eliminated = dict(equations), dict[Symbol, Expr]()
-    while others := [name for name in reversed(rest) if name != kept]:
-        for name in others:
-            if not rest[name].has(name):
-                eliminated[name] = rest[name]
-            elif (line := _numerator(name - rest[name], name)) and max(line) == (1,):
-                eliminated[name] = shortest(-line.get((0,), S.Zero) / line[1,])
-            else:
-                continue
-            rest = {other: f.xreplace({name: eliminated[name]}) for other, f in rest.items() if other != name}
-            break
-        else:
-            return None
-    return rest[kept], eliminated
-
-
-def _above_one(mean: Expr, domain: Domain) -> Basic:
-    """`mean > 1`, cleared of fractions and of factors whose sign is known."""
-    unknown = S.One
-    for base, power in (part.as_base_exp() for part in Mul.make_args(factor(mean - 1))):
-        if (sign := domain.sign(base**power, generic=True)) is None and power != 1:
-            return mean > 1
-        unknown *= base if sign is None else sign
-    left, right = sides(unknown)
-    return shortest(left) > shortest(right)
-
-
-def _numerator(expr: Expr, name: Symbol) -> dict[tuple[int, ...], Expr] | None:
-    return coefficients(factor(expr).as_numer_denom()[0], [name])
-
-
-def _smallest_root(g: Expr, q: Symbol, downstream: Collection[Symbol], domain: Domain) -> tuple[Expr, Basic]:
-    """The root at which g(q) − q first falls through zero."""
-    threshold, gap = S.true, g - q
-    if is_identically_zero(g.xreplace({q: S.One}) - 1):  # then the other root is smaller just if g′(1) exceeds 1
-        mean = factor(derivative(g, q).xreplace({q: S.One}))
-        threshold, gap = _above_one(mean, domain), gap / (1 - q)
-        if domain.decide(threshold) is False:
-            return S.One, S.false
-    inside = {name: 1 / (1 + Dummy()) for name in (q, *downstream)}
-    bases = (part.as_base_exp()[0] for part in Mul.make_args(factor(gap).as_numer_denom()[0]) if part.has(q))
-    changing = [base for base in bases if not domain.sign(base.xreplace(inside), generic=True)]
-    terms = coefficients(changing[0], [q]) if len(changing) == 1 else None
-    if not terms or max(terms) > (2,):
-        degree = sum(max(coefficients(base, [q]) or [(0,)])[0] for base in changing)
-        raise NoAnswer(f"the chance of extinction is a root of an irreducible equation of degree {degree}; {_NUMERIC}")
-    c, b, a = (terms.get((k,), S.Zero) for k in range(3))
-    if a == 0:
-        return factor(-c / b), threshold
-    if not (way := domain.sign(c.xreplace(inside), generic=True)):
-        raise NoAnswer(f"it is not known which root of a quadratic is the chance of extinction; {_NUMERIC}")
-    return 2 * factor(way * c) / (sqrt(shortest(factor(b**2 - 4 * a * c))) - way * b), threshold
 
 
 def _steps(

@@ -157,9 +157,28 @@ def branchwise(function: Callable[[Expr], Expr], expr: Expr) -> Expr:
     return Piecewise(*((branchwise(function, value), condition) for value, condition in expr.args))
 
 
+def flatten(expr: Expr) -> Expr:
+    """Cases within cases as one list. An inner last line that agrees with all that follow it is dropped."""
+    if not isinstance(expr, Piecewise) or not any(isinstance(value, Piecewise) for value, _ in expr.args):
+        return expr
+    cases = []
+    for k, (value, condition) in enumerate(expr.args):
+        inner = list(flatten(value).args) if isinstance(value, Piecewise) else [(value, S.true)]
+        if inner[-1][1] is not S.true:
+            return expr
+        if (
+            condition is not S.true
+            and {later for later, _ in expr.args[k + 1 :]} == {inner[-1][0]}
+            and expr.args[-1].cond is S.true
+        ):
+            inner.pop()
+        cases += [(part, condition & when) for part, when in inner]
+    return Piecewise(*cases)
+
+
 def flat_cases(branches: Sequence[tuple[Expr, Basic]]) -> Expr:
     """Cases of cases as one list, in which every zero falls to the last line."""
-    whole = Piecewise(*branches)
+    whole = flatten(Piecewise(*branches))
     inner = [value for value, _ in branches if value != 0]
     if not all(isinstance(value, Piecewise) and value.args[1:] == ((0, True),) for value in inner):
         return whole

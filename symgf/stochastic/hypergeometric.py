@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 
 from sympy import (
+    Add,
+    Dummy,
     Expr,
     Mul,
+    Piecewise,
     Product,
     S,
     Sum,
@@ -67,7 +70,7 @@ class Hypergeometric:
         upper, lower, argument = [a + k for a in self.upper], [b + k for b in self.lower], self.scale * x
         if self.bessel:
             if x == 0:
-                return self.scale**k / gamma(lower[0])
+                return self.scale**k / (factorial(lower[0] - 1) if self.lower[0].is_Integer else gamma(lower[0]))
             parts = [part.as_base_exp() for part in (*Mul.make_args(self.scale), x)]
             powers = [(base, power * (1 - lower[0]) / 2) for base, power in parts]
             powers += [(base, power * k) for base, power in parts[:-1]]
@@ -76,6 +79,9 @@ class Hypergeometric:
             return self._leading(k)
         if not lower and len(upper) < 2:
             return self._leading(k) * (shortest(1 - argument) ** -upper[0] if upper else exp(argument))
+        if (self.upper, self.lower) == ((1,), (2,)) and S(k).is_Integer:
+            y = Dummy()
+            return shortest(((exp(self.scale * y) - 1) / (self.scale * y)).diff(y, k).xreplace({y: x}))
         if ends := [-a for a in self.upper if a.is_Integer and -_WRITTEN_OUT <= a <= 0 and S(k).is_Integer]:
             return sum((self.coefficient(j) * ff(j, k) * x ** (j - k) for j in range(k, min(ends) + 1)), S.Zero)
         return S.Zero if (leading := self._leading(k)) == 0 else leading * hyper(upper, lower, argument)
@@ -83,8 +89,37 @@ class Hypergeometric:
     def _leading(self, k: Expr) -> Expr:
         """k! times the k-th coefficient, with (−N)_k (−1)^k written as N (N − 1) ... (N − k + 1)."""
         falling = [a for a in self.upper if a.could_extract_minus_sign() or is_negative_looking(a.as_coeff_Add()[1])]
-        above = (ff(-a, k) if a in falling else rf(a, k) for a in self.upper)
-        return Mul(((-1) ** len(falling) * self.scale) ** k, *above) / Mul(*(rf(b, k) for b in self.lower))
+        above = (ff(-a, k) if a in falling else _rising(a, k) for a in self.upper)
+        return Mul(((-1) ** len(falling) * self.scale) ** k, *above) / Mul(*(_rising(b, k) for b in self.lower))
+
+
+def _rising(a: Expr, k: Expr) -> Expr:
+    return factorial(a + k - 1) / factorial(a - 1) if a.is_Integer and 0 < a <= _WRITTEN_OUT else rf(a, k)
+
+
+@dataclass(frozen=True)
+class Saturating:
+    """A series that is hypergeometric up to the power `knee` and geometric from there, as for a queue with servers."""
+
+    head: Hypergeometric
+    knee: Expr
+    tail: Expr  # the ratio past the knee
+    index: Symbol
+
+    def coefficient(self, k: Expr) -> Expr:
+        late = self.head.coefficient(self.knee) * self.tail ** (k - self.knee)
+        return Piecewise((self.head.coefficient(k), k <= self.knee), (late, True)) if k != 0 else S.One
+
+    def derivative(self, k: Expr, x: Expr) -> Expr:
+        if x == 0:
+            return factorial(k) * self.coefficient(k)
+        j, y = self.index, Dummy()
+        if self.knee.is_Integer and self.knee <= _WRITTEN_OUT:
+            early = Add(*(self.head.coefficient(S(i)) * ff(i, k) * x ** (i - k) for i in range(k, self.knee)))
+        else:
+            early = Sum(self.head.coefficient(j) * ff(j, k) * x ** (j - k), (j, 0, self.knee - 1))
+        late = (y**self.knee / (1 - self.tail * y)).diff(y, k).xreplace({y: x})
+        return early + self.head.coefficient(self.knee) * shortest(late)
 
 
 @dataclass(frozen=True)
@@ -96,12 +131,9 @@ class Recurrent:
     outer: Symbol
     last: Expr = oo
 
-    def ratio(self, k: Expr) -> Expr:
-        return self.step.xreplace({self.inner: k})
-
     def coefficient(self, k: Expr) -> Expr:
         if S(k).is_Integer and k <= _WRITTEN_OUT:
-            return Mul(*(self.ratio(S(j)) for j in range(k)))
+            return Mul(*(self.step.xreplace({self.inner: S(j)}) for j in range(k)))
         return Product(self.step, (self.inner, 0, k - 1))
 
     def derivative(self, k: Expr, x: Expr) -> Expr:

@@ -7,8 +7,9 @@ from sympy import Basic, Expr, Integral, Piecewise, S, Symbol
 from symgf.algebra.rational import is_identically_zero
 from symgf.algebra.solution import spell_out
 from symgf.model.prose import Prose, listed, prose
+from symgf.stochastic.decomposition import decompose
 from symgf.stochastic.forms import derivative, inside_powers, log_derivative, neat, shortest
-from symgf.stochastic.parts import Binomial, Clusters, NegativeBinomial, Part, Poisson, decompose
+from symgf.stochastic.parts import Binomial, Clusters, NegativeBinomial, Part, Poisson
 
 
 def name_law(

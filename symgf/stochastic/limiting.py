@@ -20,6 +20,7 @@ from sympy import (
     S,
     Sum,
     Symbol,
+    besseli,
     binomial,
     ceiling,
     exp,
@@ -33,6 +34,7 @@ from sympy.functions.combinatorial.numbers import stirling
 from symgf.algebra.domain import Domain, domain_of
 from symgf.algebra.rational import coefficients
 from symgf.algebra.solution import Certificate, Solution, spell_out
+from symgf.algebra.tidy import size
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
 from symgf.model.parts import TIME
@@ -41,7 +43,7 @@ from symgf.model.question import Question, ask, equals
 from symgf.model.steps import Step
 from symgf.stochastic.events import Span, read_events
 from symgf.stochastic.forms import monomial, multiply, shortest
-from symgf.stochastic.hypergeometric import Hypergeometric, Recurrent
+from symgf.stochastic.hypergeometric import Hypergeometric, Recurrent, Saturating
 from symgf.stochastic.moments.naming import introduce
 
 COUNT = Dummy("m")
@@ -56,7 +58,7 @@ class Strand:
     exp(tilt × (z − centre)) Σ_j polynomials[j](z) F⁽ʲ⁾(z − centre), for a series F."""
 
     counts: Mapping[Symbol, Expr]
-    series: Hypergeometric | Recurrent
+    series: Hypergeometric | Saturating | Recurrent
     polynomials: tuple[Expr, ...] = (S.One,)
     centre: Expr = S.Zero
     tilt: Expr = S.Zero
@@ -90,6 +92,17 @@ class LimitLaw:
     points: Sequence[tuple[Mapping[Symbol, Expr], Expr]] = ()
     conditions: tuple[Prose, ...] = ()
     only_if: Basic = field(default_factory=lambda: S.true)
+
+    def with_state(self, state: Symbol, total: Expr) -> "LimitLaw":
+        """The same law, with one more state that the others determine."""
+
+        def extended(counts: Mapping[Symbol, Expr]) -> dict[Symbol, Expr]:
+            return {**counts, state: total.xreplace(counts).expand()}
+
+        step = Step("conservation", prose("A conserved total gives the remaining state."), (equals(state, total),))
+        strands = [replace(strand, counts=extended(strand.counts)) for strand in self.strands]
+        points = [(extended(counts), chance) for counts, chance in self.points]
+        return replace(self, steps=(*self.steps, step), strands=strands, points=points)
 
     def pgf(self, states: tuple[Symbol, ...]) -> Solution:
         variables = self.model.pgf_variables(states)
@@ -203,6 +216,9 @@ class LimitLaw:
         return Add(*(multiply([*(part.as_base_exp() for part in Mul.make_args(term)), *below]) for term in terms))
 
     def _answer(self, key: str, question: Question, value: Expr, text: Prose) -> Solution:
+        if self.strands and not self._total.has(hyper, besseli, Sum) and not value.has(Piecewise, Sum, factorial):
+            spelt = spell_out(value, self._total_name)
+            value = short if size(short := shortest(spelt)) < size(spelt) else value
         named = {name: total for name, total in self._total_name.items() if value.has(name)}
         conditions = self.conditions
         if domain_of(self.model).decide(spell_out(self.only_if, self.names)) is not True:

@@ -38,7 +38,7 @@ def closed_view(model: Model, states: tuple[Symbol, ...], conserve: bool = True)
         jumps = [({x: d for x, d in change.items() if x in kept}, rate) for change, rate in whole.jumps]
         jumps = [(change, rate) for change, rate in jumps if change]
         missing = _outside(model, jumps, kept)
-        laws = _conserved(model, kept) if conserve and missing else {}
+        laws = conserved(model, kept) if conserve and missing else {}
         reduced = [(change, _reduce(rate, laws)) for change, rate in jumps]
         if not _outside(model, reduced, kept):
             break
@@ -84,7 +84,7 @@ def _reduce(rate: Expr, laws: Mapping[Symbol, Expr]) -> Expr:
     return factor(reduced) if reduced != rate and reduced.is_Add else reduced
 
 
-def _conserved(model: Model, kept: set[Symbol]) -> dict[Symbol, Expr]:
+def conserved(model: Model, kept: set[Symbol]) -> dict[Symbol, Expr]:
     """Each other state that a conservation law ties to the rest, preferring to write it in the kept states.
 
     A total that starts at random is not a constant, so states with a random start take no part.

@@ -1,9 +1,9 @@
 """Models that are a walk on a line: one count m that goes up or down by one, with rates of any form."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-from sympy import Add, Dummy, Expr, Mul, S, Symbol, oo
+from sympy import Add, Dummy, Expr, Min, Mul, S, Symbol, floor, oo
 
 from symgf.algebra.domain import Domain, domain_of
 from symgf.algebra.limits import substitute
@@ -15,7 +15,7 @@ from symgf.model.parts import TIME, Law
 from symgf.model.prose import Prose, prose
 from symgf.model.question import equals
 from symgf.model.steps import Named, Step
-from symgf.stochastic.hypergeometric import Hypergeometric, Recurrent
+from symgf.stochastic.hypergeometric import Hypergeometric, Recurrent, Saturating
 from symgf.stochastic.limiting import COUNT, is_positive
 from symgf.stochastic.marginal import View, closed_view
 
@@ -57,7 +57,10 @@ class Walk:
     def is_positive(self, rate: Expr, begin: Expr | int) -> bool:
         """Whether it is proved positive at every count from `begin` on."""
         rate = spell_out(rate, self.view.names)
-        return all(is_positive(at(rate, begin + beyond), self.domain) for beyond in _ONWARDS)
+        # A minimum is positive where each of its members is.
+        if (cap := next((part for part in Mul.make_args(rate) if isinstance(part, Min)), None)) is not None:
+            return all(self.is_positive(part, begin) for part in (*cap.args, rate / cap))
+        return all(is_positive(self.domain.settle(at(rate, begin + beyond)), self.domain) for beyond in _ONWARDS)
 
     def is_positive_between(self, rate: Expr, low: Expr, high: Expr) -> bool:
         """Whether it is a product of linear factors that are positive at both ends."""
@@ -72,7 +75,8 @@ class Walk:
         lowest = max((int(root) for root in roots(self.down) if root.is_Integer and root >= 0), default=0)
         return (
             lowest
-            if is_identically_zero(at(self.down, S(lowest))) and self.is_positive(self.down, lowest + 1)
+            if is_identically_zero(self.domain.settle(at(self.down, S(lowest))))
+            and self.is_positive(self.down, lowest + 1)
             else None
         )
 
@@ -100,16 +104,34 @@ class Walk:
         m = Dummy()
         return substitute(at(spell_out(self.up / self.down, self.view.names), m), {m: oo}, self.domain)
 
-    def series(self, ratio: Expr, last: Expr) -> Hypergeometric | Recurrent:
+    def series(self, ratio: Expr, last: Expr) -> Hypergeometric | Saturating | Recurrent:
         """The series whose coefficients have this ratio, a function of COUNT; it is known to end after `last`."""
-        if (found := Hypergeometric.of(ratio, COUNT)) and is_identically_zero(found.ratio(COUNT) - ratio):
+        counted = replace(self.domain, weak=self.domain.weak | {COUNT})
+        ratio = counted.settle(ratio)
+        if found := _hypergeometric(ratio) or self._saturating(ratio):
             return found
         inner = self.index("l")
         return Recurrent(at(ratio, inner), inner, self.index("j"), last)
 
+    def _saturating(self, ratio: Expr) -> Saturating | None:
+        """For rates that hold min(X, c), and whose ratio is constant once X is past c."""
+        if len(caps := ratio.atoms(Min)) != 1 or COUNT + 1 not in (cap := caps.pop()).args or len(cap.args) != 2:
+            return None
+        (most,) = set(cap.args) - {COUNT + 1}
+        head, tail = _hypergeometric(ratio.xreplace({cap: COUNT + 1})), factor(ratio.xreplace({cap: most}))
+        if head is None or tail.has(COUNT) or self.domain.sign(most) != 1:
+            return None
+        knee = most if most in self.domain.integers else floor(most)
+        return Saturating(replace(head, bessel=False), knee, tail, self.index("j"))
+
     def index(self, letter: str) -> Symbol:
         """A name for an index of summation."""
         return self.model.fresh(letter, letter * 2, avoid=(*self.view.names, self.model.n))
+
+
+def _hypergeometric(ratio: Expr) -> Hypergeometric | None:
+    found = Hypergeometric.of(ratio, COUNT)
+    return found if found and is_identically_zero(found.ratio(COUNT) - ratio) else None
 
 
 def at(function: Expr, count: Expr) -> Expr:

@@ -1,24 +1,32 @@
-"""A generating function read as a sum of independent counts of standard kinds, by its form alone.
-
-A power of a linear function of z is a binomial or a negative binomial count, the exponential of a polynomial is a sum
-of Poisson counts, and a power of a quotient of linear functions is the total of some geometric families.
-"""
+"""The standard kinds of count, each with its probabilities and its generating function."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import ClassVar
 
-from sympy import Add, Basic, Eq, Expr, Min, Mul, Piecewise, S, Sum, Symbol, binomial, exp, factorial, rf
+from sympy import (
+    Add,
+    Eq,
+    Expr,
+    Min,
+    Piecewise,
+    S,
+    Sum,
+    Symbol,
+    binomial,
+    exp,
+    factorial,
+    rf,
+    sqrt,
+)
 
-from symgf.algebra.rational import coefficients, is_identically_zero
-from symgf.algebra.solution import spell_out
-from symgf.stochastic.forms import briefest, is_negative_looking, keeping_exponentials, neat, raised, shortest
+from symgf.stochastic.forms import (
+    raised,
+    shortest,
+)
 
 _MOST_WRITTEN_OUT = 4
-
-_Line = tuple[int, Expr, Expr, Expr]
-"""(stride, a, b, power), for (a + b z^stride)^power."""
 
 
 @dataclass(frozen=True)
@@ -75,8 +83,9 @@ class Binomial(Part):
     def term(self, n: Expr, index: Symbol, *, alone: bool) -> Expr:
         if (self.trials - n).is_negative and self.trials.is_Integer:
             return S.Zero
-        power = exp(self.chance.exp * n) if isinstance(self.chance, exp) else self.chance**n
-        return binomial(self.trials, n) * power * _complement(self.chance) ** (self.trials - n)
+        if n == self.trials:
+            return raised(self.chance, n)
+        return binomial(self.trials, n) * raised(self.chance, n) * raised(_complement(self.chance), self.trials - n)
 
     def generating(self, z: Expr) -> Expr:
         return (1 - self.chance + self.chance * z) ** self.trials
@@ -162,6 +171,27 @@ class Clusters(Part):
         return exp(self.mean * (z - 1) / (1 - self.ratio * z))
 
 
+@dataclass(frozen=True)
+class Progeny(Part):
+    """All the births in families whose every event is a `birth` or a `death`, with those chances.
+
+    The terms come from Lagrange's inversion. They add up to less than 1 if a family may last for ever.
+    """
+
+    founders: Expr
+    birth: Expr
+    death: Expr
+    letters: ClassVar = {"birth": ("p", "eta", "theta"), "death": ("q", "xi", "chi")}
+
+    def term(self, n: Expr, index: Symbol, *, alone: bool) -> Expr:
+        events = 2 * n + self.founders
+        paths = self.founders / events * binomial(events, n) if n != 0 else S.One
+        return paths * self.birth**n * self.death ** (n + self.founders)
+
+    def generating(self, z: Expr) -> Expr:
+        return ((1 - sqrt(1 - 4 * self.birth * self.death * z)) / (2 * self.birth * z)) ** self.founders
+
+
 def add_up(
     term: Callable[[Expr], Expr], index: Symbol, last: Expr, most: Expr | None = None, *, first: int = 0
 ) -> Expr:
@@ -191,112 +221,3 @@ def _apart_at_zero(n: Expr, at_zero: Expr, otherwise: Callable[[], Expr]) -> Exp
 
 def _complement(chance: Expr) -> Expr:
     return shortest(1 - chance)
-
-
-@dataclass(frozen=True)
-class Decomposition:
-    """The count is `shift` plus the sum of the independent `parts`."""
-
-    shift: Expr
-    parts: tuple[Part, ...]
-
-
-def decompose(G: Expr, z: Symbol, names: Mapping[Symbol, Basic] | None = None) -> Decomposition | None:
-    """Read a generating function, which is 1 at z = 1, as a sum of standard counts. None if it is not one."""
-
-    def is_zero(expr: Expr) -> bool:
-        return is_identically_zero(spell_out(expr, names or {}))
-
-    shift, exponent = S.Zero, S.Zero
-    lines: list[_Line] = []
-    pending = [(G, S.One)]
-    while pending:
-        base, power = pending.pop()
-        if not base.has(z):
-            continue
-        if base == z:
-            shift += power
-        elif base.is_Mul:
-            pending += [(part, power) for part in reversed(base.args)]
-        elif isinstance(base, exp):
-            exponent += base.exp * power
-        elif base.is_Pow and not base.exp.has(z):
-            pending.append((base.base, base.exp * power))
-        elif not base.is_Add:
-            return None
-        elif 0 < len(terms := {k: c for k, c in (_polynomial(base, z) or {}).items() if not is_zero(c)}) <= 2:
-            low, high = min(terms), max(terms)
-            shift += low * power
-            if low != high:
-                _merge(lines, (high - low, terms[low], terms[high], power), is_zero)
-        elif not (factored := neat(base)).is_Add:
-            pending.append((factored, power))
-        else:
-            return None
-    exponentials = _exponential_parts(exponent, z)
-    if exponentials is None:
-        return None
-    return Decomposition(shift, (*_power_parts(lines), *exponentials))
-
-
-def _polynomial(expr: Expr, z: Symbol) -> dict[int, Expr] | None:
-    """Coefficients by power, with exponentials kept whole."""
-    hidden, shown = keeping_exponentials(expr, (z,))
-    terms = coefficients(hidden, (z,))
-    return None if terms is None else {k: c.xreplace(shown) for (k,), c in terms.items()}
-
-
-def _merge(lines: list[_Line], line: _Line, is_zero: Callable[[Expr], bool]) -> None:
-    stride, a, b, power = line
-    for i, (other, c, d, before) in enumerate(lines):
-        if other == stride and is_zero(a * d - b * c):
-            lines[i] = (other, c, d, before + power)
-            return
-    lines.append(line)
-
-
-def _is_falling(power: Expr) -> bool:
-    """Whether a power is that of a negative binomial count. 1 - α/λ is, but 5 - i is a number of trials."""
-    return is_negative_looking(power if power.is_polynomial() else power.as_coeff_Add()[1])
-
-
-def _power_parts(lines: list[_Line]) -> list[Part]:
-    rising = [Binomial(g, k, briefest(b / (a + b))) for g, a, b, k in lines if k != 0 and not _is_falling(k)]
-    falling = [NegativeBinomial(g, -k, briefest(-b / a)) for g, a, b, k in lines if _is_falling(k)]
-    parts: list[Part] = []
-    for tail in falling:
-        for head in rising:
-            size = tail.size - head.trials
-            if head.stride == tail.stride and not any(map(is_negative_looking, Add.make_args(size))):
-                rising.remove(head)
-                extinct = neat((1 - head.chance) * (1 - tail.ratio))
-                parts.append(Families(tail.stride, head.trials, extinct, _facing(tail.ratio, extinct), size))
-                break
-        else:
-            parts.append(tail)
-    return [*rising, *parts]
-
-
-def _facing(product: Expr, other: Expr) -> Expr:
-    """The product with each difference written the way round that the other has it."""
-    theirs = {part.as_base_exp()[0] for part in Mul.make_args(other)}
-    factors = []
-    for part in Mul.make_args(product):
-        base, power = part.as_base_exp()
-        factors += [(-1) ** power, (-base) ** power] if base.is_Add and power.is_Integer and -base in theirs else [part]
-    return Mul(*factors)
-
-
-def _exponential_parts(exponent: Expr, z: Symbol) -> list[Part] | None:
-    parts: list[Part] = []
-    if (terms := _polynomial(exponent, z)) is None:
-        poles = [p for p in Mul.make_args(neat(exponent)) if p.is_Pow and p.has(z) and p.exp.is_negative]
-        line = _polynomial(poles[0].base, z) if len(poles) == 1 and poles[0].exp == -1 else None
-        if line is None or set(line) != {0, 1}:
-            return None
-        ratio = neat(-line[1] / line[0])
-        residue = neat(neat(exponent * poles[0].base).xreplace({z: 1 / ratio}) / line[0])
-        parts.append(Clusters(1, neat(residue * ratio / (1 - ratio)), ratio))
-        if (terms := _polynomial(exponent - residue / (1 - ratio * z), z)) is None:
-            return None
-    return [*(Poisson(k, neat(c)) for k, c in sorted(terms.items(), reverse=True) if k and c != 0), *parts]

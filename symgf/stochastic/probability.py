@@ -16,8 +16,9 @@ from symgf.model.parts import TIME
 from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
+from symgf.stochastic.decomposition import mixture
 from symgf.stochastic.events import Span, Weights, read_events
-from symgf.stochastic.forms import Namer, flat_cases, monomial, shortest
+from symgf.stochastic.forms import Namer, branchwise, flat_cases, monomial, raised, shortest
 from symgf.stochastic.laws import independent, is_proper, open_names
 from symgf.stochastic.pde import unit
 from symgf.stochastic.pgf import pgf
@@ -25,6 +26,7 @@ from symgf.stochastic.series import Series, taylor_coefficient
 
 _SECONDS = 6
 _MOST_BITS = 2000
+_MOST_WITH_GAPS = 8  # counts that are written out one by one, where the general term skips some
 _NO_GENERAL_TERM = "the joint series has no general term in closed form; ask for given counts"
 _MOST_TERMS = 200_000  # in nested sums with numbers for limits; past this a numeric method is quicker
 
@@ -111,6 +113,7 @@ class _Reader:
     def __init__(self, namer: Namer, domain: Domain) -> None:
         self.namer, self.domain = namer, domain
         self._series: dict[tuple[Expr, Symbol], Series] = {}
+        self._known: dict[Expr, Expr] = {}
 
     @property
     def steps(self) -> list[Step]:
@@ -141,6 +144,8 @@ class _Reader:
             )
             value = self.domain.cases((value, And(*(span.when for span in spans))), (S.Zero, True))
             terms.append(Mul(*(span.sign for span in spans), value))
+        if len(terms) == 2 and terms[0] == 1 and isinstance(rest := -terms[1], Piecewise):
+            return branchwise(lambda value: 1 - value, rest)
         return Add(*terms)
 
     def _within(self, G: Expr, spans: dict[Symbol, Span]) -> Expr:
@@ -149,9 +154,12 @@ class _Reader:
             return self.domain.cases((G, empty), (S.Zero, True)) if G != 0 else G
         if len(spans) == 1:
             ((z, span),) = spans.items()
-            if (G, z) not in self._series:
-                self._series[G, z] = Series(G, z, self.namer, self.domain)
-            return self._add(self._series[G, z], span)
+            series = self._series_of(G, z)
+            if series.form is None and span.high != 0:
+                shares = [(weight, self._series_of(part, z)) for weight, part in mixture(G, z)]
+                if shares and all(part.form for _, part in shares):
+                    return Add(*(weight * self._add(part, span) for weight, part in shares))
+            return self._add(series, span)
         if all(span.high == 0 for span in spans.values()):
             return taylor_coefficient(G, dict.fromkeys(spans, 0), self.domain, self.namer.names)
         if independent(G, list(spans)) and is_proper(self.namer.spell(G), spans):
@@ -166,6 +174,11 @@ class _Reader:
         cells = product(*(reversed(axis) for axis in grid))  # the dearest first, so that a refusal comes at once
         return Add(*(self._cell(G, dict(zip(spans, map(S, cell), strict=True))) for cell in cells))
 
+    def _series_of(self, G: Expr, z: Symbol) -> Series:
+        if (G, z) not in self._series:
+            self._series[G, z] = Series(G, z, self.namer, self.domain, self._known)
+        return self._series[G, z]
+
     def _cell(self, G: Expr, counts: dict[Symbol, Expr]) -> Expr:
         if (found := _multinomial(G, counts, self.domain, self.namer)) is not None:
             return found
@@ -176,7 +189,11 @@ class _Reader:
     def _add(self, series: Series, span: Span) -> Expr:
         low, high = span.low, span.high
         assert high is not None
-        if low.is_Integer and high.is_Integer and (low == high or high <= 2 or series.form is None):
+        if low == 0 and high != 0 and (tail := series.at_least(high + 1)) is not None:
+            return branchwise(lambda value: 1 - value, tail)
+        gapped = series.form is not None and any(part.stride > 1 for part in series.form.parts)
+        short = high.is_Integer and high <= (_MOST_WITH_GAPS if gapped else 2)
+        if low.is_Integer and high.is_Integer and (low == high or short or series.form is None):
             self._afford(series, high, 1)
             value = Add(*(series.coefficient(S(k)) for k in reversed(range(int(low), int(high) + 1))))
             if not _unwieldy(value) or series.form is None:
@@ -188,7 +205,13 @@ class _Reader:
         self._afford(series, high, high - low)
         n = self.namer.model.n
         index = self.namer.symbol("m", "r") if (low + high).has(n) else n
-        front, term = series.coefficient(index).as_independent(index, as_Add=False)
+        general = series.coefficient(index)
+        shift = series.form.shift if series.form else S.Zero
+        if low == 0 and isinstance(general, Piecewise) and general.args[0].cond in (index >= shift, shift <= index):
+            general, low = general.args[0].expr, shift
+        front, term = general.as_independent(index, as_Add=False)
+        if isinstance(term, Sum):  # sympy would join the two into a double sum, which it cannot evaluate
+            front, term = S.One, general
         value = front * Sum(term, (index, low, high))
         return (
             value
@@ -225,4 +248,4 @@ def _multinomial(G: Expr, counts: dict[Symbol, Expr], domain: Domain, namer: Nam
     value = Mul(factorial(trials), *(q**k / factorial(k) for q, k in zip(chances, counts.values(), strict=True)))
     if is_identically_zero(namer.spell(elsewhere)):
         return domain.cases((value, Eq(others, 0)), (S.Zero, True))
-    return domain.cases((value * elsewhere**others / factorial(others), others >= 0), (S.Zero, True))
+    return domain.cases((value * raised(elsewhere, others) / factorial(others), others >= 0), (S.Zero, True))

@@ -1,6 +1,7 @@
 """Probabilities as coefficients of a generating function, checked against its Taylor series."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from math import gcd
@@ -17,16 +18,19 @@ from symgf.algebra.tidy import merge_exponentials
 from symgf.errors import NoAnswer
 from symgf.model.prose import prose
 from symgf.model.steps import Step
+from symgf.stochastic.decomposition import Decomposition, decompose
 from symgf.stochastic.forms import (
     Namer,
     derivative,
+    flatten,
     inside_powers,
     is_negative_looking,
     raised,
     shortest,
     without_zero_powers,
 )
-from symgf.stochastic.parts import Decomposition, Part, add_up, decompose
+from symgf.stochastic.laurent import expand_at_zero
+from symgf.stochastic.parts import Families, NegativeBinomial, Part, add_up
 
 _MOST_DERIVATIVES = 6
 _MOST_PARTS = 5
@@ -37,7 +41,8 @@ _STEP_DIGITS = 20
 class Series:
     """The coefficients of a generating function in one variable."""
 
-    def __init__(self, G: Expr, z: Symbol, namer: Namer, domain: Domain) -> None:
+    def __init__(self, G: Expr, z: Symbol, namer: Namer, domain: Domain, known: dict[Expr, Expr]) -> None:
+        self.known = known  # the short names of parameters, which the series of one answer share
         self.G, self.z, self.namer, self.domain = G, z, namer, domain
         self.steps: list[Step] = []
         self.certificate: Certificate = "derived"
@@ -51,8 +56,7 @@ class Series:
     def parts(self) -> list[Part]:
         """The parts with short names for their parameters, those that take steps of one last."""
         assert self.form is not None
-        known: dict[Expr, Expr] = {}
-        strides = {part.stride for part in self.form.parts}
+        known, strides = self.known, {part.stride for part in self.form.parts}
 
         def named(meaning: Expr, letters: tuple[str, ...], stride: int) -> Expr:
             meaning = next((other for other in known if is_identically_zero(other - meaning)), meaning)
@@ -97,7 +101,22 @@ class Series:
             return S.Zero
         self._check(n - shift)
         value = self._beyond_shift(n - shift)
-        return value if shift == 0 else self.domain.cases((value, n >= shift), (S.Zero, True))
+        return value if shift == 0 else flatten(self.domain.cases((value, n >= shift), (S.Zero, True)))
+
+    def at_least(self, n: Expr) -> Expr | None:
+        """The chance of n or more, where the tail is geometric."""
+        part = self.parts[0] if self.form and len(self.form.parts) == 1 else None
+        if self.form is None or part is None or part.stride != 1:
+            return None
+        beyond = n - self.form.shift
+        if isinstance(part, NegativeBinomial) and part.size == 1:
+            value = raised(part.ratio, beyond)
+        elif isinstance(part, Families) and (part.founders, part.size) == (1, 0):
+            value = (1 - part.extinct) * raised(part.ratio, beyond - 1)
+        else:
+            return None
+        self._check(self.namer.model.n)
+        return self.domain.cases((value, beyond >= 1 if isinstance(part, Families) else beyond >= 0), (S.One, True))
 
     def _beyond_shift(self, n: Expr) -> Expr:
         front = merge_exponentials(Mul(*(part.front for part in self.parts)))
@@ -141,21 +160,29 @@ class Series:
         standing = sorted(G.atoms(Integral, AppliedUndef), key=str)
         numbers = {part: Rational(2 + i, 7 + 2 * i) for i, part in enumerate(standing)}
         G, formula = G.xreplace(numbers), formula.xreplace(numbers)
-        passed = 0
-        for point in self.domain.points((G.free_symbols | formula.free_symbols) - {self.z, k}, 8)[::-1] or [{}]:
-            try:
-                series = _taylor_numbers(G / self.z**shift, self.z, point, max(orders) + 1)
-                values = [evaluate(formula, {**point, k: order}, 20) for order in orders]
-            except NoAnswer:
-                continue
-            for order, value in zip(orders, values, strict=True):
-                if abs(value - series[order]) > 1e-12 * (abs(value) + abs(series[0])):
-                    raise NoAnswer("the formula for the probabilities could not be certified, so it is withheld")
-            if (passed := passed + 1) == 2:
-                break
-        if not passed:
-            raise NoAnswer("the formula for the probabilities could not be certified, so it is withheld")
+        _compare(G / self.z**shift, self.z, dict.fromkeys(orders, formula), self.domain, k)
         self.certificate = "tested"
+
+
+def _compare(G: Expr, z: Symbol, formulas: Mapping[int, Expr], domain: Domain, k: Symbol | None = None) -> None:
+    """Refuse formulas for coefficients, by their order `k`, unless they agree with the series at two seeded points."""
+    passed, symbols = 0, G.free_symbols.union(*(formula.free_symbols for formula in formulas.values())) - {z, k}
+    for point in domain.points(symbols, 8)[::-1] or [{}]:
+        try:
+            series = _taylor_numbers(G, z, point, max(formulas) + 1)
+            values = {order: evaluate(formula, {**point, k: order}, 20) for order, formula in formulas.items()}
+        except NoAnswer:
+            continue
+        if any(
+            abs(value - series[order]) > 1e-12 * (abs(value) + abs(series[0])) + 1e-30
+            for order, value in values.items()
+        ):
+            passed = 0
+            break
+        if (passed := passed + 1) == 2:
+            break
+    if not passed:
+        raise NoAnswer("the formula for the probabilities could not be certified, so it is withheld")
 
 
 def _taylor_numbers(G: Expr, z: Symbol, point: Mapping[Symbol, Expr], count: int) -> list[mpmath.mpf]:
@@ -176,7 +203,11 @@ def taylor_coefficient(
     """The coefficient of Π z^k, by differentiating at the origin."""
     if sum(orders.values()) > _MOST_DERIVATIVES:
         raise NoAnswer(f"the probability needs more than {_MOST_DERIVATIVES} derivatives of the generating function")
-    origin = dict.fromkeys(orders, S.Zero)
+    origin, names = dict.fromkeys(orders, S.Zero), names or {}
+    whole = G
+    if any(part.exp.is_Rational and part.exp.q == 2 and part.base.is_Add for part in G.atoms(Pow) if part.has(*orders)):
+        with suppress(NoAnswer):  # a square root may be a perfect square at the origin, which hides zeros
+            return _by_expansion(whole, orders, domain, names)
     if not any(orders.values()):
         value = inside_powers(shortest, G.xreplace(origin))
     else:
@@ -191,8 +222,19 @@ def taylor_coefficient(
         )
     if value.has(exp):
         value = value.replace(lambda part: part.is_Pow and isinstance(part.base, exp), lambda part: raised(*part.args))
-    zeros = [part for part in value.atoms(Pow) if is_identically_zero(spell_out(part.base, names or {}))]
-    undefined = spell_out(value, names or {}).has(S.NaN, S.ComplexInfinity)
+    zeros = [part for part in value.atoms(Pow) if is_identically_zero(spell_out(part.base, names))]
+    undefined = spell_out(value, names).has(S.NaN, S.ComplexInfinity)
     if undefined or any(is_negative_looking(part.exp) or part.exp.is_Add for part in zeros):
-        raise NoAnswer("the formula for the generating function is 0/0 at z = 0, so its series cannot be read off")
+        return _by_expansion(whole, orders, domain, names)
     return without_zero_powers(value, domain)
+
+
+def _by_expansion(G: Expr, orders: Mapping[Symbol, int], domain: Domain, names: Mapping[Symbol, Basic]) -> Expr:
+    """The coefficient where the formula is 0/0 at the origin, one variable at a time, each checked numerically."""
+    value = spell_out(G, names)
+    for z, order in orders.items():
+        before, value = value, expand_at_zero(value, z, order, domain)
+        if value is None or before.has(Integral, AppliedUndef):
+            raise NoAnswer("the formula for the generating function is 0/0 at z = 0, so its series cannot be read off")
+        _compare(before, z, {order: value}, domain)
+    return value

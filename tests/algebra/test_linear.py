@@ -8,7 +8,7 @@ from scipy.linalg import expm
 from sympy import Piecewise, Rational, cos, exp, oo, sin
 
 from symgf.algebra.domain import Domain
-from symgf.algebra.linear import LinearSystem, antiderivative, equilibrium, exponential, limit_of, solve_system
+from symgf.algebra.linear import LinearSystem, antiderivative, equilibrium, limit_of, solve_system
 from symgf.algebra.linear.factored import number
 from symgf.algebra.precise import evaluate
 from symgf.errors import NoAnswer
@@ -124,10 +124,8 @@ def test_refusals():
         limit_of(LinearSystem(({0: -a},), (sin(t),), (m,), ({0: sp.S.One},)), DOMAIN)
 
 
-def test_exponential_and_equilibrium():
+def test_equilibrium():
     matrix = sp.Matrix(SYSTEMS["pocket"][0])
-    got = exponential(matrix, DOMAIN)[0].subs(POINT).subs(t, 1)
-    assert np.array(got, dtype=float) == pytest.approx(expm(np.array(matrix.subs(POINT), dtype=float)))
     assert equilibrium(matrix, [k, 0, 0]) == (k / a, k / d, b * k / (c * d))
     assert equilibrium(SYSTEMS["cycle"][0], [0, 0, 0]) is None
 

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from functools import cached_property
 from typing import TypeAlias
 
-from sympy import Basic, Dummy, Expr, ImmutableMatrix, Integral, MatrixBase, S, Symbol, oo
+from sympy import And, Basic, Dummy, Expr, Gt, Integral, MatrixBase, Piecewise, S, Symbol, oo
 
 from symgf.algebra.budget import budget
 from symgf.algebra.domain import Domain
@@ -12,7 +12,7 @@ from symgf.algebra.limits import substitute
 from symgf.algebra.linear.constant import ConstantSolution
 from symgf.algebra.linear.forcing import Source, homogenise
 from symgf.algebra.linear.resolvent import Resolvent
-from symgf.algebra.linear.settling import settle
+from symgf.algebra.linear.settling import settle, sides
 from symgf.algebra.linear.system import LinearSystem, Row, Signs, live_blocks
 from symgf.algebra.linear.varying import carry_over, integrate, solve_outputs, split_at_switches
 from symgf.algebra.linear.writing import Namer, Writer
@@ -20,7 +20,7 @@ from symgf.algebra.solution import Certificate, spell_out, weakest
 from symgf.errors import NoAnswer
 from symgf.model.parts import TIME
 
-__all__ = ["Flow", "LinearSystem", "antiderivative", "equilibrium", "exponential", "limit_of", "solve_system"]
+__all__ = ["Flow", "LinearSystem", "antiderivative", "equilibrium", "limit_of", "solve_system"]
 
 _SECONDS = 12
 
@@ -85,8 +85,29 @@ def limit_of(
                 return value, weakest(certificate, found)
         (value,), certificate = solve_outputs(system, signs)
         if value.has(Integral):
+            if (found_late := _by_final_rates(system, signs)) is not None:
+                return found_late
             raise NoAnswer("the limit depends on an integral of the rates over all time; ask at a finite t")
         return substitute(spell_out(value, signs.names), {time: oo}, domain), certificate
+
+
+def _by_final_rates(system: LinearSystem, signs: Signs) -> tuple[Expr, Certificate] | None:
+    """If the coefficients tend to those of a triangular system that forgets its start, the two have the same limit."""
+    if any(weight.has(system.time) for weight in system.outputs[0].values()):
+        return None
+    try:
+        final = system.map(lambda e: substitute(spell_out(e, signs.names), {system.time: oo}, signs.domain))
+    except NoAnswer:
+        return None
+    blocks = live_blocks(system.rows, range(len(system.rows)), system.outputs[0])
+    if any(len(block) > 1 for block in blocks) or any(entry.has(oo, -oo, Piecewise) for entry in final.entries):
+        return None
+    decays = [-final.rows[j].get(j, S.Zero) for (j,) in blocks if system.rows[j] or system.forcing[j] != 0]
+    stable = And(*(Gt(*sides(decay.as_content_primitive()[1])) for decay in decays if signs.sign(decay) != 1))
+    if signs.domain.decide(stable) is False:
+        return None
+    value, certificate = settle(final, Signs(signs.domain.assuming(stable), signs.names))
+    return Piecewise((value, stable)), certificate
 
 
 def solve_system(
@@ -96,15 +117,6 @@ def solve_system(
     rows = _sparse(matrix)
     pushes = tuple(map(S, [0] * len(rows) if forcing is None else forcing))
     return Flow(LinearSystem(rows, pushes, tuple(map(S, start)), _identity(len(rows)), time), domain)
-
-
-def exponential(
-    matrix: Entries, domain: Domain, *, time: Symbol = TIME
-) -> tuple[ImmutableMatrix, Certificate, dict[Symbol, Basic]]:
-    """exp(At), or the fundamental matrix from time 0 if A changes; with its certificate, and no short names."""
-    size = len(_sparse(matrix))
-    flows = [solve_system(matrix, [int(j == k) for j in range(size)], domain, time=time) for k in range(size)]
-    return ImmutableMatrix([flow.values for flow in flows]).T, weakest(*(flow.certificate for flow in flows)), {}
 
 
 def equilibrium(matrix: Entries, forcing: Vector) -> tuple[Expr, ...] | None:

@@ -98,7 +98,7 @@ class _Search:
             special = system.map(lambda e: cancel(e.xreplace(solutions[0])) if e.has(*solutions[0]) else e)
             if not any(entry.has(nan, zoo) for entry in special.entries):
                 inner = self.branches(special, signs)
-        return _under(Eq(*_sides(indicator)), inner)
+        return _under(Eq(*sides(indicator)), inner)
 
 
 class _Case:
@@ -136,7 +136,7 @@ class _Case:
             sources = zip(self.resolvent.weights, self.resolvent.starts, strict=True)
             return self._infinite([(w, S.One) for w, start in sources if feeding & start.keys()], signs, known)
         if (indicator := next((i for i, found in indicators.items() if found is None), None)) is not None:
-            left, right = _sides(indicator)
+            left, right = sides(indicator)
             stable = self.split(signs.given_positive(indicator), known | {indicator: 1}, by_modes=by_modes)
             critical = self.search.on_boundary(self.system, signs, indicator)
             if signs.is_nonnegative(indicator):
@@ -278,7 +278,7 @@ class _Case:
         if size(total) > _LONGEST_CONDITION or is_identically_zero(total):
             return _UNKNOWN
         indicator = Mul(*(signs.sign(part) or part for side in fraction(total) for part in Mul.make_args(factor(side))))
-        left, right = _sides(indicator)
+        left, right = sides(indicator)
         return [(oo, left > right), *self.search.on_boundary(self.system, signs, indicator), (-oo, S.true)]
 
 
@@ -294,7 +294,7 @@ def _essential(test: Product, writer: Writer) -> Expr:
     return result
 
 
-def _sides(indicator: Expr) -> tuple[Expr, Expr]:
+def sides(indicator: Expr) -> tuple[Expr, Expr]:
     """`left` and `right` with indicator = left − right, and no minus sign in either."""
     terms = indicator.as_ordered_terms()
     right = -sum((term for term in terms if term.could_extract_minus_sign()), S.Zero)

@@ -17,6 +17,7 @@ from symgf.algebra.linear.system import LinearSystem, Row, Signs, live_blocks
 from symgf.algebra.linear.writing import Namer
 from symgf.algebra.rational import cancel, coefficients, factor
 from symgf.algebra.solution import Certificate, spell_out, weakest
+from symgf.algebra.tidy import tidy
 from symgf.algebra.zero import certify
 from symgf.errors import NoAnswer
 from symgf.model.steps import Named
@@ -126,7 +127,8 @@ def _solve_triangular(system: LinearSystem, signs: Signs, name: Namer | None) ->
             slope = Add(system.forcing[j], *(entry * values.get(k, 0) for k, entry in system.rows[j].items()))
             residuals += [values[j].diff(time) - slope, _at_start(values[j], time) - system.start[j]]
     certificate = certify([spell_out(r, signs.names) for r in residuals], signs.domain, "the solution in time")
-    return tuple(Add(*(w * values.get(j, 0) for j, w in row.items())) for row in system.outputs), certificate
+    outputs = (Add(*(w * values.get(j, 0) for j, w in row.items())) for row in system.outputs)
+    return tuple(output if output.has(exp, Integral) else tidy(output) for output in outputs), certificate
 
 
 def _fundamental(

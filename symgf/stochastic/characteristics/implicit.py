@@ -1,7 +1,7 @@
-"""Litters of two or more, with deaths or of mixed sizes. The curves are then known only implicitly, but their limit is known.
+"""Litters of two or more, with deaths or of mixed sizes. The curves are known only implicitly, but not so their limit.
 
 As t → ∞ the foot tends to the least root of a(z) in [0, 1], which is the chance that a family dies out: Harris, The
-Theory of Branching Processes (1963), chapter V.
+Theory of Branching Processes (1963).
 """
 
 from functools import cached_property

@@ -46,6 +46,7 @@ class Kendall(Method):
         assert change is not None
         earlier = {TIME: problem.dummy}
         rho = integral(problem, -change.slope.xreplace(earlier), problem.dummy)
+        rho = shortest(rho) if rho.has(log) else rho
         if self.proportion is not None:
             return rho, self.proportion * (exp(rho) - 1)
         return rho, integral(problem, -change.push.xreplace(earlier) * exp(rho), problem.dummy)
@@ -116,6 +117,9 @@ class Kendall(Method):
                 ]
                 certificate = certify(map(namer.spell, residuals), problem.domain, "the characteristic curve")
             steps.append(Step("amplitude", text, (gain,)))
+        if exp(rho_now).is_rational_function(TIME) and not W_now.has(Integral):  # as in Pólya's process
+            feet = {x: shortest(namer.spell(foot)) for x, foot in feet.items()}
+            amplitude = tuple((1 + shortest(namer.spell(base) - 1), power) for base, power in amplitude)
         curves = Curves(feet, amplitude, exponent)
         steps += problem.conclude(feet, curves.factor)
         return Curves(feet, amplitude, exponent, tuple(steps), certificate=certificate)
@@ -123,12 +127,35 @@ class Kendall(Method):
     def settle(self) -> list[Regime]:
         problem, change = self.problem, self.substitution
         rho, W = (part.xreplace({problem.dummy: TIME}) for part in self.integrals)
-        if change is None or problem.growth != 0 or W.has(Integral) or rho.has(Integral):
+        if change is None or problem.growth != 0 or rho.has(Integral):
             return super().settle()
         z = problem.moving[0]
-        limit = substitute(problem.namer.spell(change.back(z, exp(rho), W)), {TIME: oo}, problem.domain)
+        if not W.has(Integral):
+            limit = self._finally(change.back(z, exp(rho), W))
+        elif change.kind != "Riccati" or (limit := self._fate_of_a_family(rho, W)) is None:
+            return super().settle()
         reason = prose("the starting point of the characteristic has a limit")
         return [
             Regime(condition, Curves({x: end if x == z else x for x in problem.drift}, certificate="derived"), reason)
             for end, condition in (limit.args if isinstance(limit, Piecewise) else [(limit, S.true)])
         ]
+
+    def _finally(self, expr: Expr) -> Expr:
+        return substitute(self.problem.namer.spell(expr), {TIME: oo}, self.problem.domain)
+
+    def _fate_of_a_family(self, rho: Expr, W: Expr) -> Expr | None:
+        """The limit of the foot 1 - (1 - z)/(e^ρ + (1 - z) W), where W = ∫ λ e^ρ has no closed form."""
+        change, domain = self.substitution, self.problem.domain
+        assert change is not None
+        if self._finally(rho) is oo:
+            return S.One
+        births, decline = self._finally(-change.push), self._finally(-change.slope)
+        if births.has(oo, Piecewise) or decline.has(oo, -oo, Piecewise) or domain.sign(births) != 1:
+            return None
+        # If deaths catch up with births, W grows without bound, as long as ρ has a finite limit.
+        deaths = factor(births + decline)
+        balanced = factor(-change.slope - decline)
+        if self._finally(integral(self.problem, balanced, TIME)).has(oo, -oo, Integral):
+            return None
+        whole = W.xreplace({part: Integral(part.function, (part.variables[0], 0, oo)) for part in W.atoms(Integral)})
+        return None if whole.has(TIME) else domain.cases((S.One, births <= deaths), (1 - 1 / whole, True))

@@ -13,7 +13,7 @@ from symgf.model.question import equals
 from symgf.model.steps import Step
 from symgf.stochastic.characteristics.fractions import partial_fractions
 from symgf.stochastic.characteristics.problem import Problem
-from symgf.stochastic.forms import derivative, monomial, shortest
+from symgf.stochastic.forms import briefest, derivative, keeping_exponentials, monomial, neat, shortest
 
 
 def integral(problem: Problem, integrand: Expr, time: Symbol) -> Expr:
@@ -30,12 +30,12 @@ def integral(problem: Problem, integrand: Expr, time: Symbol) -> Expr:
 
 def _in_one_exponential(integrand: Expr, time: Symbol) -> Expr | None:
     """The integral of a rational function of u = exp(r t), such as the generating function of a family."""
-    rates = {part: part.exp / time for part in integrand.atoms(exp) if part.has(time)}
+    rates = {part: derivative(part.exp, time) for part in integrand.atoms(exp) if part.has(time)}
     if not rates or any(rate.has(time) for rate in rates.values()) or integrand.has(Integral, Piecewise):
         return None
     rate, u = min(rates.values(), key=lambda rate: (size(rate), default_sort_key(rate))), Dummy()
     multiples = {part: factor(own / rate) for part, own in rates.items()}
-    rational = integrand.xreplace({part: u**k for part, k in multiples.items()})
+    rational = integrand.xreplace({part: part.xreplace({time: S.Zero}) * u**k for part, k in multiples.items()})
     if rational.has(time) or not rational.is_rational_function(u):
         return None
     fractions = partial_fractions(factor(rational / (rate * u)), u)
@@ -58,7 +58,11 @@ def accumulate(problem: Problem, feet: Mapping[Symbol, Expr]) -> tuple[Expr, Ste
     integrand = shortest(problem.growth.xreplace({TIME: TIME - tau}).xreplace(earlier))
     standing = Integral(integrand, (tau, 0, TIME))
     exponent = standing
-    if not problem.growth.has(TIME) and not integrand.has(Integral):
+    if problem.growth.has(TIME):
+        if (closed := _in_one_exponential(spelt := problem.namer.spell(integrand), tau)) is not None:
+            certify([derivative(closed, tau) - spelt], problem.domain, "an integral over time")
+            exponent = _with_logarithms_joined(closed.xreplace({tau: TIME}))
+    elif not integrand.has(Integral):
         terms = coefficients(problem.namer.spell(integrand), problem.wanted)
         if terms is not None:
             parts = [integral(problem, c, tau) * monomial(problem.wanted, k) for k, c in terms.items()]
@@ -74,3 +78,16 @@ def accumulate(problem: Problem, feet: Mapping[Symbol, Expr]) -> tuple[Expr, Ste
     )
     gain = standing if exponent is standing else equals(standing, exponent)
     return exponent, Step("amplitude", text, (gain,))
+
+
+def _with_logarithms_joined(expr: Expr) -> Expr:
+    """Write c (log a + r t) as c log(a exp(r t)), if that is shorter."""
+    if len(logarithms := expr.atoms(log)) != 1:
+        return expr
+    (logarithm,), mark = logarithms, Dummy()
+    hidden, back = keeping_exponentials(expr.xreplace({logarithm: mark}))
+    terms = coefficients(hidden, (mark, TIME)) or {}
+    if set(terms) != {(1, 0), (0, 1)}:
+        return shortest(expr)
+    weight, rate = (part.xreplace(back) for part in (terms[1, 0], factor(terms[0, 1] / terms[1, 0])))
+    return min(expr, neat(weight) * log(briefest(logarithm.args[0] * exp(rate * TIME))), key=size)

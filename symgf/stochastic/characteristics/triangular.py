@@ -8,7 +8,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
-from sympy import Basic, Expr, S, Symbol, exp
+from sympy import Add, Basic, Expr, S, Symbol, exp
 from sympy.utilities.iterables import strongly_connected_components
 
 from symgf.algebra.rational import coefficients, factor, is_identically_zero
@@ -26,7 +26,8 @@ from symgf.stochastic.characteristics.quadrature import accumulate, integral
 from symgf.stochastic.characteristics.riccati import DoubleRoot, Riccati
 from symgf.stochastic.characteristics.separable import Separable
 from symgf.stochastic.characteristics.substitution import linearise
-from symgf.stochastic.forms import at_start, derivative, shortest
+from symgf.stochastic.fixed_points import least_fixed_point, unfold
+from symgf.stochastic.forms import at_start, derivative, monomial, shortest
 
 SEPARABLE: tuple[Callable[..., Separable], ...] = (Linear, DoubleRoot, Riccati, Bernoulli)
 
@@ -116,8 +117,7 @@ class Triangular(Method):
 
     def _rows(self, block: list[Symbol], slopes: list[Expr]) -> tuple[list[list[Expr]], list[Expr]]:
         """The matrix and the forcing of a block that is linear in its own variables."""
-        rows = [coefficients(slope, block) for slope in slopes]
-        if any(row is None or max(map(sum, row), default=0) > 1 for row in rows):
+        if not _is_linear(block, slopes):
             raise self._refuse(block)
         zero = dict.fromkeys(block, S.Zero)
         return [[derivative(slope, z) for z in block] for slope in slopes], [slope.xreplace(zero) for slope in slopes]
@@ -133,8 +133,8 @@ class Triangular(Method):
                 raise
             states = listed([self.problem.labels[z] for z in block])
             raise NoAnswer(
-                f"the characteristic equations of {states} are coupled, with coefficients that change along the "
-                "characteristic, so they do not integrate"
+                f"the characteristic equations of {states} are linear, but coupled through coefficients that change "
+                "along the characteristic; no method here solves such a system at a finite time"
             ) from None
         return list(flow.values)
 
@@ -147,7 +147,7 @@ class Triangular(Method):
             cases = [
                 (given & condition, ends | dict(zip(block, found, strict=True)))
                 for given, ends in cases
-                for condition, found in self._ends(block, ends)
+                for condition, found in self._ends(block, ends, given)
                 if self.problem.domain.assuming(self.problem.namer.spell(given)).decide(
                     self.problem.namer.spell(condition)
                 )
@@ -160,7 +160,7 @@ class Triangular(Method):
         residuals = [self.problem.namer.spell(self.problem.drift[z].xreplace(ends)) for z in ends]
         return certify(residuals, self.problem.domain, "the limit of the characteristics")
 
-    def _ends(self, block: list[Symbol], known: dict[Symbol, Expr]) -> list[tuple[Basic, list[Expr]]]:
+    def _ends(self, block: list[Symbol], known: dict[Symbol, Expr], given: Basic) -> list[tuple[Basic, list[Expr]]]:
         from symgf.algebra.linear import equilibrium
 
         problem = self.problem
@@ -171,13 +171,38 @@ class Triangular(Method):
         if reached.isdisjoint(problem.wanted) or all(problem.drift[z] == 0 for z in block):
             return [(S.true, list(map(self._begin, block)))]
         if len(block) > 1:
+            if not _is_linear(block, slopes):
+                return self._dying_out(block, known, given)
             if (rest := equilibrium(*self._rows(block, slopes))) is not None:
                 return [(S.true, list(rest))]
             states = listed([problem.labels[z] for z in block])
             raise NoAnswer(
                 f"nobody leaves {states} for good, so the limit depends on the whole course of their characteristics, "
-                "which do not integrate"
+                "which has no closed form here"
             )
         if (method := self._scalar(block[0], problem.namer.spell(slopes[0]))) and (fates := method.fates()):
             return [(fate.condition, [shortest(fate.limit)]) for fate in fates]
-        raise self._refuse(block)
+        return self._dying_out(block, known, given)
+
+    def _dying_out(
+        self, block: list[Symbol], known: dict[Symbol, Expr], given: Basic
+    ) -> list[tuple[Basic, list[Expr]]]:
+        """Types that multiply either die out or grow without bound, so their feet end at the least fixed point."""
+        problem, variables = self.problem, tuple(self.problem.drift)
+        offspring = {}
+        for z in block:
+            terms = coefficients(problem.namer.spell(problem.drift[z]), variables) or {}
+            leaving = -terms.pop(tuple(int(x == z) for x in variables), S.Zero)
+            if problem.sign(leaving) != 1 or any(problem.sign(rate) != 1 for rate in terms.values()):
+                raise self._refuse(block)
+            young = Add(*(rate * monomial(variables, powers) for powers, rate in terms.items()))
+            offspring[z] = problem.namer.spell(young.xreplace(known)) / leaving
+        solved, threshold = least_fixed_point(offspring, {}, problem.domain.assuming(problem.namer.spell(given)))
+        certain = solved | {next(iter(solved)): S.One}
+        cases = ((~threshold, certain), (threshold, solved))
+        return [(when, [unfold(z, ends) for z in block]) for when, ends in cases if when is not S.false]
+
+
+def _is_linear(block: list[Symbol], slopes: list[Expr]) -> bool:
+    rows = (coefficients(slope, block) for slope in slopes)
+    return all(row is not None and max(map(sum, row), default=0) <= 1 for row in rows)

@@ -7,7 +7,7 @@ from sympy import Basic, Expr, Integral, Piecewise, S, oo
 
 from symgf.algebra.domain import domain_of
 from symgf.algebra.linear import Flow, limit_of
-from symgf.algebra.rational import factor
+from symgf.algebra.rational import coefficients, factor
 from symgf.algebra.solution import Certificate, Solution, spell_out
 from symgf.algebra.tidy import size
 from symgf.errors import NoAnswer
@@ -48,6 +48,12 @@ def covariance(model: Model, left: Expr, right: Expr, *, steady: bool = False) -
 
 @per_model
 def _mean(model: Model, polynomial: Expr, steady: bool) -> Solution:
+    states = tuple(state for state in model.states if polynomial.has(state))
+    if not steady and len(model.states) > 1 and states and max(map(sum, coefficients(polynomial, states) or [()])) > 1:
+        from symgf.stochastic.moments.factorial import by_derivatives  # plain means and variances do without the PDE
+
+        if (found := by_derivatives(model, polynomial, states)) is not None:
+            return found
     moments, question = moment_system(model, [polynomial]), ask("mean", polynomial)
     steps = _mean_equations(moments)
     if steady:

@@ -12,6 +12,7 @@ from symgf.model.model import Model
 from symgf.model.question import Question
 from symgf.stochastic.absorption import absorption_law
 from symgf.stochastic.limiting import LimitLaw, states_in
+from symgf.stochastic.marginal import conserved
 from symgf.stochastic.stationary.confluent import Confluent
 from symgf.stochastic.stationary.product_form import ProductForm
 
@@ -42,7 +43,20 @@ def _law(model: Model, states: tuple[Symbol, ...]) -> LimitLaw:
     for method in METHODS:
         if law := method.solve(model, states):
             return law
+    if len(states) > 1 and (law := _with_one_eliminated(model, states)):
+        return law
     try:
         return absorption_law(model, states)
     except NoAnswer as reason:
         raise NoAnswer(f"no stationary law of product form or of hypergeometric kind was found, and {reason}") from None
+
+
+def _with_one_eliminated(model: Model, states: tuple[Symbol, ...]) -> LimitLaw | None:
+    """The law of states of which one is a conserved total less the others, as the two forms of a gene are."""
+    for state in states:
+        others = tuple(other for other in states if other != state)
+        total = conserved(model, set(others)).get(state)
+        if total is not None and set(states_in(model, [total])) <= set(others):
+            for law in filter(None, (method.solve(model, others) for method in METHODS)):
+                return law.with_state(state, total)
+    return None
