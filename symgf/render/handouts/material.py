@@ -4,6 +4,9 @@ from dataclasses import dataclass, replace
 
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
+from symgf.model.parts import TIME
+from symgf.model.question import ask
+from symgf.outline import is_linear, outline
 from symgf.render.document import Block, Paragraph, PictureKind, Text, drawn, emphasis, text
 from symgf.render.handouts.errors import errors_of
 from symgf.render.handouts.tasks import tasks_of
@@ -54,11 +57,7 @@ def prepare(given: Model, request: Request) -> Material:
     material = Material(description.title_of(model), model.report.get("title", ""), warnings=model.warnings)
     count = 0
     if kind in ("example", "all"):
-        example = write_chapter(model, pictures).section.blocks
-        if added := [name for name in model.values if name not in given.values and name in model.parameters]:
-            chosen = "The numbers are" if len(added) == len(model.parameters) else "Some of the numbers are"
-            example += (Paragraph(text(emphasis("Note."), f" {chosen} for illustration only."), small=True),)
-        material = replace(material, example=example)
+        material = replace(material, example=_example(model, given, request.picture))
     if kind in ("worksheet", "all"):
         sheet = _worksheet(model, request)
         count = sheet.count
@@ -84,6 +83,26 @@ def prepare(given: Model, request: Request) -> Material:
     if not (material.example or material.solutions or material.errors):
         raise NoAnswer("no formula of this model is short enough to set as an exercise; try the kind example")
     return material
+
+
+def _example(model: Model, given: Model, picture: PictureKind) -> tuple[Block, ...]:
+    """A report's chapter, without the centre manifold, which is past a first course."""
+    if TIME not in given.values and model.states[1:] and not is_linear(model):
+        # Its moments at a time of our own choosing could take minutes, and nobody has asked for them.
+        model = model.replace(values={name: value for name, value in model.values.items() if name != TIME})
+    topics = [
+        replace(
+            topic,
+            steps=tuple(step for step in topic.steps if step.key != "bifurcation"),
+            results=tuple(result for result in topic.results if result.question != ask("bifurcation")),
+        )
+        for topic in outline(model)
+    ]
+    blocks = write_chapter(model, (picture,), topics=topics).section.blocks
+    if added := [name for name in model.parameters if name in model.values and name not in given.values]:
+        chosen = "The numbers are" if len(added) == len(model.parameters) else "Some of the numbers are"
+        blocks += (Paragraph(text(emphasis("Note."), f" {chosen} for illustration only."), small=True),)
+    return blocks
 
 
 def _worksheet(model: Model, request: Request) -> Worksheet:

@@ -13,9 +13,9 @@ from symgf.errors import NoAnswer
 from symgf.model.model import Model
 from symgf.model.parts import TIME, Law
 from symgf.model.question import ask
-from symgf.outline import derivation_of
+from symgf.outline import derivation_of, is_linear
 from symgf.render.handouts.tasks import infections
-from symgf.render.pictures.scales import starting_counts, typical_time
+from symgf.render.pictures.scales import starting_counts, whole_course
 
 Values = dict[Symbol, Expr]
 
@@ -39,7 +39,9 @@ def with_example_values(model: Model) -> Model:
         point = min(allowed, key=lambda point: _net_growth(model, point) > 0)
         model = model.replace(values=_spreading(model, point, missing) if model.infected else point)
     if TIME not in model.values and not model.age:
-        model = model.replace(values={**model.values, TIME: Rational(repr(typical_time(model)))})
+        # A linear model's exercises take the time too, and should not find it settled already.
+        end = f"{whole_course(model) / 2:.1g}" if is_linear(model) else repr(whole_course(model))
+        model = model.replace(values={**model.values, TIME: Rational(end)})
     return model
 
 
@@ -59,6 +61,8 @@ def _plain_point(model: Model, missing: list[Symbol], chance: random.Random) -> 
             point[name] = 10 * plain  # an inflow
         elif any(_is_contact(model, name, rate) for rate in rates):
             point[name] = plain / (_SIZE if model.infected else 10)
+        elif model.infected and any(not rate.has(*model.infected) for rate in rates):
+            point[name] = plain if any(rate.has(1 - name) for rate in rates) else plain / 10  # life outlasts illness
         else:
             point[name] = plain
     return point

@@ -94,7 +94,8 @@ def follow_branch(
                 step /= 2
                 continue
             tangent = (found[0] - point) / np.linalg.norm(found[0] - point)
-            point, step = found[0], min(1.5 * step, _LONGEST)
+            # Steps grow with the distance, in case the disease-free state gave no hint of the population's size.
+            point, step = found[0], min(1.5 * step, _LONGEST * max(1, abs(found[0][:-1]).max()))
             points.append(point)
             stable.append(np.linalg.eigvals(found[1][:, :-1]).real.max() < 0)
     if point[-1] < np.log(last):

@@ -3,18 +3,22 @@
 from typing import Any
 
 import numpy as np
-from sympy import Rational
+from sympy import Expr, Rational, Symbol
 
 from symgf.errors import NoAnswer
 from symgf.model.parts import TIME
 from symgf.model.prose import prose
+from symgf.numeric.program import Array
+from symgf.numeric.simulation import sample_paths
 from symgf.numeric.stochastic import distribution
 from symgf.render.pictures.picture import Drawing, Picture
 from symgf.render.pictures.style import DASHES, Label, add_legend, label_of, new_axes
+from symgf.solvers import guarded
 
 _MARKERS = "os^Dv<>p"
 _FEW_COUNTS = 60  # up to this many, each has its own marker
 _TAIL = 0.002
+_SECONDS, _RUNS = 6, 2000
 
 
 class Distribution(Picture):
@@ -31,12 +35,16 @@ class Distribution(Picture):
         times = self.times or (float(f"{end / 5:.2g}"), float(f"{end / 2:.2g}"), end)
         if len(times) > len(_MARKERS):
             raise NoAnswer(f"one picture has room for {len(_MARKERS)} times")
-        laws = [distribution(model, state, {**values, TIME: Rational(repr(time))}) for time in times]
+        laws, is_exact = self._laws(values, times)
         low = min(int(np.searchsorted(law.cumsum(), _TAIL)) for law in laws)
         high = max(int(np.searchsorted(law.cumsum(), 1 - _TAIL)) for law in laws) + 1
         low = 0 if low < high / 4 else low - 1
         counts = np.arange(low, high + 1)
-        figure, axes = new_axes(label_of(state, model), "probability", height=150, right=80)
+        up = "probability" if is_exact else f"share of {_RUNS} simulations"
+        # The chance of having died out may tower over all the others. It is then cut off, and given in the legend.
+        top = 1.3 * max(law[1:].max(initial=0) for law in laws)
+        is_cut = [0 < 4 * top < law[0] and high > 10 for law in laws]
+        figure, axes = new_axes(label_of(state, model), up, height=150, right=130 if any(is_cut) else 80)
         entries: list[tuple[Any, Label | str]] = []
         for k, (time, law) in enumerate(zip(times, laws, strict=True)):
             mass = np.pad(law, (0, max(high + 1 - len(law), 0)))[counts]
@@ -44,10 +52,23 @@ class Distribution(Picture):
             if len(counts) <= _FEW_COUNTS:
                 fill = ("1", "0.6", "0")[k % 3]
                 style = {"marker": _MARKERS[k], "ms": 3.6, "mfc": fill, "mec": "0", "mew": 0.6, "lw": 0.5, "c": "0.5"}
-            entries.append((axes.plot(counts, mass, clip_on=False, **style)[0], f"$t = {time:g}$"))
+            words = f"$t = {time:g}$" + (f" ({law[0]:.2g} at 0)" if any(is_cut) and law[0] > top else "")
+            entries.append((axes.plot(counts, mass, clip_on=any(is_cut), **style)[0], words))
         add_legend(axes, entries)
         axes.set_xlim(low - 0.02 * len(counts), high)
-        axes.set_ylim(bottom=0)
+        axes.set_ylim(0, top if any(is_cut) else None)
         axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
         caption = prose("How the distribution of {} changes with time, at the given values.", state)
         return Drawing(figure, caption)
+
+    def _laws(self, values: dict[Symbol, Expr], times: tuple[float, ...]) -> tuple[list[Array], bool]:
+        """From the master equation; or from simulations, if it is too large and the picture was asked for."""
+        model, state = self.model, self.state
+        try:
+            with guarded(_SECONDS, "solving the master equation"):
+                return [distribution(model, state, {**values, TIME: Rational(repr(time))}) for time in times], True
+        except NoAnswer:
+            if not self.is_asked_for:
+                raise
+        counts = sample_paths(model, values, times, _RUNS, self.seed)[:, :, model.states.index(state)]
+        return [np.bincount(column) / _RUNS for column in counts.T], False

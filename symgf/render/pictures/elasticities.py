@@ -1,9 +1,9 @@
 """The elasticities of R0, as bars in order of size."""
 
-from sympy import Symbol
+from sympy import Rational, Symbol
 
-from symgf.algebra.precise import evaluate
 from symgf.errors import NoAnswer
+from symgf.model.memo import per_model
 from symgf.model.model import Model
 from symgf.model.prose import prose
 from symgf.model.question import ask
@@ -12,6 +12,7 @@ from symgf.render.pictures.picture import Drawing, Picture
 from symgf.render.pictures.style import label_of, new_axes
 
 _MOST_BARS = 14
+_STEP = Rational(1, 10**6)
 
 
 class Elasticities(Picture):
@@ -23,7 +24,7 @@ class Elasticities(Picture):
     def draw(self) -> Drawing:
         model = self.model
         found = elasticities_at_values(model)
-        shown = sorted(found, key=lambda x: -round(abs(found[x]), 9))[:_MOST_BARS]
+        shown = sorted(found, key=lambda x: -abs(found[x]))[:_MOST_BARS]
         if len(shown) < (1 if self.is_asked_for else 3):
             raise NoAnswer("R0 depends on too few parameters")
         labels, sizes = [label_of(name, model) for name in shown], [found[name] for name in shown]
@@ -49,21 +50,18 @@ class Elasticities(Picture):
         return Drawing(figure, caption + prose(", at the given values.{}", some))
 
 
+@per_model
 def elasticities_at_values(model: Model) -> dict[Symbol, float]:
-    """Those that are not zero."""
+    """Those that are not zero. Differences are exact enough to draw, and their formulas may be slow to find."""
     if not model.infected:
         raise NoAnswer("the model names no infected states; add `infected`, or use --infected")
-    derivation = derivation_of(model)
-    threshold = derivation.ask(ask("R0"))
+    threshold = derivation_of(model).ask(ask("R0"))
     if not threshold.value or threshold.value == float("inf"):
         raise NoAnswer(threshold.reason or "R0 has no positive value; give each of its parameters one in [values]")
-    listed = derivation.working("deterministic.answers.elasticities")
-    if isinstance(listed, str):
-        used = [x for x in model.parameters if threshold.expr is None or threshold.expr.has(x)]
-        found = {x: derivation.ask(ask("elasticity", ask("R0"), x)).value for x in used if model.values.get(x)}
-    else:
-        names = [equation.lhs.about[1] for equation in listed.steps[-1].equations]
-        found = {
-            x: float(evaluate(slope, model.values, digits=15)) for x, slope in zip(names, listed.expr, strict=True)
-        }
-    return {name: size for name, size in found.items() if size and abs(size) > 1e-9}
+    used = set(model.parameters) if threshold.expr is None else threshold.expr.free_symbols
+    found = {}
+    for name in (x for x in model.parameters if x in used and model.values.get(x)):
+        # Downwards, since a probability may be 1.
+        lower = float(threshold.at({name: model.values[name] * (1 - _STEP)}, 15))
+        found[name] = (1 - lower / threshold.value) / float(_STEP)
+    return {name: round(size, 4) or size for name, size in found.items() if abs(size) > 1e-6}

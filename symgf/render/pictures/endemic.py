@@ -26,6 +26,8 @@ class Endemic(Picture):
     def draw(self) -> Drawing:
         model, state, derivation = self.model, self.state, derivation_of(self.model)
         elasticities = elasticities_at_values(model)
+        if derivation.ask(ask("final_size"), "exact").expr is not None:
+            raise NoAnswer("nothing renews the susceptibles, so there is no endemic state")
         threshold, rests = derivation.ask(ask("R0")), [derivation.ask(ask("dfe", x)) for x in model.states]
         if any(rest.value is None or not np.isfinite(rest.value) for rest in rests):
             raise NoAnswer("the disease-free state has no finite value at the given values")
@@ -35,7 +37,7 @@ class Endemic(Picture):
         levers = [x for x, size in elasticities.items() if size > 0 and x not in fixed and values[x] > 0]
         if not levers:
             raise NoAnswer("no parameter raises R0 and leaves the disease-free state as it is")
-        lever = max(levers, key=lambda x: (round(min(elasticities[x], 1), 6), x.name.startswith("beta")))
+        lever = max(levers, key=lambda x: (min(elasticities[x], 1), x.name.startswith("beta")))
 
         def reproduction(levels: Array) -> Array:
             return np.asarray(threshold(**{lever.name: levels}), float)

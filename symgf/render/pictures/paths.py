@@ -3,6 +3,8 @@
 from typing import Any
 
 import numpy as np
+from scipy.interpolate import CubicSpline
+from sympy import Integral
 
 from symgf.errors import NoAnswer
 from symgf.model.parts import TIME
@@ -17,6 +19,7 @@ from symgf.render.pictures.style import DASHES, GREY, PALE, Label, add_legend, l
 
 _PATHS, _RUNS = 5, 200
 _MOST_CURVES = 8
+_MOST_EVENTS = 1500, 30_000  # of one path: in a document, and when the picture is asked for
 _DWARFED = 25  # a state this many times the size of the infected would flatten them
 
 
@@ -31,11 +34,13 @@ class Paths(Picture):
         flow = np.array(trajectories(self.model, values, list(times[::2])).value, float)
         if not np.isfinite(flow).all():
             raise NoAnswer("the solution grows past all bounds before the last time; choose an earlier one")
-        can_be_random = self.is_random or (self.is_asked_for and self.chosen is not None)
-        if can_be_random and not self.model.deterministic_only:
-            is_quick = self._events(times[::2], flow) < (300_000 if self.is_asked_for else 2500)
-            if is_quick or is_linear(self.model):
-                return self._random(times, is_quick)
+        model, linear = self.model, is_linear(self.model)
+        # One state of many would be an arbitrary choice, unless the user has made it.
+        most = 5 if self.is_asked_for or linear else 3 if model.infected else 1
+        if not model.deterministic_only and (self.chosen is not None or (self.is_random and len(model.states) <= most)):
+            is_quick = self._events(times[::2], flow) < _MOST_EVENTS[self.is_asked_for]
+            if is_quick or linear:
+                return self._random(times, is_quick, None if linear else flow)
         return self._mean_field(times[::2], flow)
 
     def _events(self, times: Array, flow: Array) -> float:
@@ -46,7 +51,8 @@ class Paths(Picture):
             total = sum(Program(rates, [TIME, *model.states])(times, *flow.T))
         return float(np.mean(total) * times[-1])
 
-    def _random(self, times: Array, is_quick: bool) -> Drawing:
+    def _random(self, times: Array, is_quick: bool, flow: Array | None) -> Drawing:
+        """`flow` is the mean field, where that is not the mean."""
         model, state, values = self.model, self.state, self.values()
         moments = self._moments(times[::3]) if is_linear(model) else None
         if moments is None and not is_quick:
@@ -61,6 +67,9 @@ class Paths(Picture):
         lines = [axes.step(times, path, where="post", color=GREY, linewidth=0.55)[0] for path in paths[:_PATHS]]
         (middle,) = axes.plot(times[::3], mean, color="black", linewidth=1.5)
         entries: list[tuple[Any, Label | str]] = [(middle, "mean"), (band, r"mean $\pm$ s.d.")]
+        if flow is not None:
+            field = axes.plot(times[::2], flow[:, model.states.index(state)], color="black", linestyle=DASHES[1])
+            entries.append((field[0], "mean field"))
         add_legend(axes, entries + [(line, "sample paths") for line in lines[:1]])
         axes.set_xlim(0, times[-1])
         axes.set_ylim(bottom=max(axes.get_ylim()[0], 0))
@@ -73,7 +82,11 @@ class Paths(Picture):
         results = [derivation_of(self.model).ask(ask(kind, self.state)) for kind in ("mean", "var")]
         if any(result.expr is None for result in results) and not self.is_asked_for:
             return None
-        mean, variance = (np.broadcast_to(result(t=times), times.shape) for result in results)
+        if any(result.expr is not None and result.expr.has(Integral) for result in results):
+            # Each value costs a quadrature, and the curves are smooth.
+            mean, variance = (CubicSpline(times[::8], result(t=times[::8]))(times) for result in results)
+        else:
+            mean, variance = (np.broadcast_to(result(t=times), times.shape) for result in results)
         return (mean, np.sqrt(np.maximum(variance, 0))) if np.isfinite(mean + variance).all() else None
 
     def _mean_field(self, times: Array, flow: Array) -> Drawing:
@@ -95,6 +108,12 @@ class Paths(Picture):
             add_legend(axes, list(zip(lines, labels, strict=True)))
         axes.set_xlim(0, times[-1])
         axes.set_ylim(bottom=max(axes.get_ylim()[0], min(flow.min(), 0)))
+        heights = sorted(peaks[x] for x in states if peaks[x] > 0)
+        if heights and heights[-1] > _DWARFED / 2 * heights[len(heights) // 2 - 1] and flow.min() > -1e-9 * heights[-1]:
+            axes.set_yscale("log")
+            axes.set_ylim(max(heights[0] / 30, heights[-1] / 1e9), 2 * heights[-1])
+            axes.yaxis.set_major_formatter(lambda value, _: f"$10^{{{round(np.log10(value))}}}$")
+            axes.minorticks_off()
         caption = prose("The solution of the mean-field equations at the given values")
         some = f", for {len(states)} of the {len(model.states)} states." if len(states) < len(model.states) else "."
         return Drawing(figure, caption + prose(some))

@@ -12,7 +12,7 @@ from symgf.errors import NoAnswer
 from symgf.model.model import Model
 from symgf.model.parts import TIME
 from symgf.model.prose import Prose, listed, prose
-from symgf.render.pictures.scales import typical_time
+from symgf.render.pictures.scales import whole_course
 
 
 @dataclass(frozen=True)
@@ -62,5 +62,5 @@ class Picture(ABC):
         return {name: value for name, value in model.values.items() if name != TIME}
 
     def horizon(self) -> float:
-        """The last time drawn: the one asked for, or the model's own, or else five of its typical waits."""
-        return max(self.times, default=0) or typical_time(self.model)
+        """The last time drawn: the one asked for, or the model's own, or else one that shows its course."""
+        return max(self.times, default=0) or whole_course(self.model)

@@ -57,6 +57,9 @@ _UNDATED: dict[str, dict[str, None]] = {
 # What mathtext spells otherwise than LaTeX does.
 _RESPELT = (
     (r"\\[bB]igg?[lr]?(?![a-zA-Z])|\\displaystyle|\\allowbreak|\\!", ""),
+    (r"\\begin\{cases\} ?| ?\\end\{cases\}", ""),  # cases go on one line
+    (r" ?\\\\(\[[^]]*\])? ?", r";\\ "),
+    (r" ?& ?", r"\\ "),
     (r"\\[td]frac", r"\\frac"),
     (r"^([^{}]*(?:\{[^{}]*\}[^{}]*)?)\\frac", r"\1\\dfrac"),  # the main fraction, at full size
     (r"\\([lg])e(?![a-zA-Z])", r"\\\1eq"),
