@@ -18,6 +18,7 @@ from sympy import (
     besselk,
     bessely,
     binomial,
+    cosh,
     exp,
     expint,
     factorial,
@@ -27,6 +28,7 @@ from sympy import (
     log,
     lowergamma,
     rf,
+    sinh,
     uppergamma,
 )
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -97,6 +99,8 @@ def check_power(base: Expr, exponent: Expr) -> None:
     if base is S.Exp1:
         check_call(exp, [exponent])
         return
+    if exponent.is_number and not exponent.is_Rational and base.is_number:
+        _check_growth(exponent)
     whole = exponent.as_coeff_Add()[0]
     if not whole.is_Rational:
         return
@@ -111,6 +115,13 @@ def check_power(base: Expr, exponent: Expr) -> None:
             raise past(DIGITS, "digits in a number", "give the power a name, and put its number under [values]")
 
 
+def _check_growth(exponent: Expr, *, negative_too: bool = False) -> None:
+    """Refuse a number such as exp(exp(100)), of which not even the exponential's first digit could be found."""
+    value = exponent.evalf(3)
+    if value.is_Float and (abs(value) if negative_too else value) > EXPONENT:
+        raise past(EXPONENT, "for a power")
+
+
 def _under_root(base: int, exponent: Rational) -> float:
     """The digits that sympy would put under the root sign when it takes whole factors out of base^exponent."""
     left = {prime: count * exponent.p % exponent.q for prime, count in factorint(base or 1, limit=2**15).items()}
@@ -120,6 +131,8 @@ def _under_root(base: int, exponent: Rational) -> float:
 
 def check_call(function: object, arguments: Sequence[Expr]) -> None:
     """Refuse a function whose exact value sympy would try to write down in full."""
+    if function in (exp, sinh, cosh) and arguments[0].is_number:
+        _check_growth(arguments[0], negative_too=function in (sinh, cosh))
     if function is exp:
         for term in Add.make_args(arguments[0]):
             multiple, rest = term.as_coeff_Mul()

@@ -28,6 +28,8 @@ RATES = {
     "X^2t": "write 'X^(2*t)' or 'X^2*t'",
     "a^b(1 - p)": "write 'a^(b*(1 - p))' or 'a^b*(1 - p)'",
     "e^-mu t": "write 'e^(-mu*t)' or 'e^-mu*t'",
+    "exp(exp(exp(100)))": "limit of 1,000,000 for a power",
+    "2^exp(100)": "limit of 1,000,000 for a power",
     "0·5": "write '0.5' or '0*5'",
     "pow(X, 2)": "write a^b",
     "\\sqrt[3]{X}": "write this part plainly",

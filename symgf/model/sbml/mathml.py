@@ -101,7 +101,7 @@ class MathReader:
         if kind == ls.AST_NAME_AVOGADRO:
             return _AVOGADRO
         if kind == ls.AST_NAME:
-            return names(node.getName())
+            return names(node.getName().strip())
         if node.isNumber():
             return _number(node)
         parts = [self._read(child, names) for child in _operands(node)]
