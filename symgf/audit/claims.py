@@ -1,13 +1,16 @@
 """A claim's text, read in the model's names and its own."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
-from sympy import Basic, Float, Integer, Rel, Symbol
+from sympy import Basic, Float, Integer, Rel, Symbol, Tuple
 
+from symgf.audit.totals import meaning_of_states
 from symgf.errors import InputError
 from symgf.model.files import load
+from symgf.model.memo import per_model
 from symgf.model.model import Model
 from symgf.model.parts import Claim
 from symgf.model.question import Question, questions_in
@@ -22,6 +25,7 @@ class Statement:
     right: Basic
     text: str = ""
     figure: str = ""  # the right side of `~`, digit for digit
+    states: tuple[tuple[Symbol, Basic], ...] = ()  # what was put for the bare states
 
     @property
     def questions(self) -> list[Question]:
@@ -50,7 +54,7 @@ class Scope:
 
     @cached_property
     def assumptions(self) -> list[Statement]:
-        statements = [self.statement(text) for text in self.claim.assume]
+        statements = [self._as_written(text) for text in self.claim.assume]
         if any(statement.op == "~" for statement in statements):
             raise self.error("an assumption is a comparison, such as 'lambda < mu', and cannot use ~")
         return statements
@@ -60,11 +64,11 @@ class Scope:
         if not self.claim.other:
             return None
         if self.model.path is None:
-            return load(self.claim.other)
+            return _load_beside(self.model, self.claim.other)
         path = self.model.path.parent / self.claim.other
         if not path.is_file():
             raise self.error(f"other = '{self.claim.other}' names no file; give its path from this file's folder")
-        return load(path)
+        return _load_beside(self.model, path)
 
     @cached_property
     def strays(self) -> set[Symbol]:
@@ -74,6 +78,12 @@ class Scope:
         return self.model.parse(text, **self._names)
 
     def statement(self, text: str) -> Statement:
+        found = self._as_written(text)
+        states = meaning_of_states(self.model, Tuple(found.left, found.right), found.questions)
+        left, right = found.left.xreplace(states), found.right.xreplace(states)
+        return replace(found, left=left, right=right, states=tuple(states.items()))
+
+    def _as_written(self, text: str) -> Statement:
         try:
             left, op, right = self.model.parse_relation(text, **self._names)
         except InputError as error:
@@ -105,6 +115,12 @@ class Scope:
             variables = self.other.pgf_variables(self.other.states)
             symbols += [x.name for x in (*self.other.parameters, *variables) if x.name not in ours]
         return {"symbols": tuple(symbols), "define": dict(self.claim.define), "states": tuple(states)}
+
+
+@per_model
+def _load_beside(model: Model, source: str | Path) -> Model:
+    """One copy for all of a model's claims, so that its answers are derived once."""
+    return load(source)
 
 
 def relation(left: Basic, op: str, right: Basic) -> Basic:

@@ -15,7 +15,7 @@ from symgf.algebra.precise import evaluate, holds, is_zero_at, to_number
 from symgf.algebra.rational import is_identically_zero
 from symgf.algebra.tidy import size
 from symgf.algebra.zero import with_sample_functions
-from symgf.audit.region import Point, numeric_points, trial_points
+from symgf.audit.region import Point, numeric_points, ties, trial_points
 from symgf.audit.verdict import Counterexample
 from symgf.errors import NoAnswer
 
@@ -49,6 +49,7 @@ class Sides:
     fractions: frozenset[Symbol] = frozenset()  # the hidden symbols that lie between 0 and 1
     guards: tuple[Basic, ...] = ()  # where the answers exist
     proved: bool = True  # whether our own answers in it are
+    testable: bool = True  # False where only a proof would be of use
 
     @property
     def formula(self) -> Basic:
@@ -119,7 +120,7 @@ def write_number(value: Any, digits: int = 6) -> str:
 
 def plainly(number: Expr) -> Expr:
     """A short decimal as one; any other number as it is."""
-    is_decimal = number.is_Rational and number.q > 1 and 10**12 % number.q == 0 and abs(number.p) < 10**12
+    is_decimal = number.is_Rational and number.q > 1 and 10**12 % number.q == 0 and abs(number.p) < 10**15
     return Float(number, 15) if is_decimal else number
 
 
@@ -158,13 +159,37 @@ def _compare_scalars(sides: Sides, domain: Domain, values: Mapping[Symbol, Expr]
     sides = replace(sides, left=domain.settle(S(sides.left)), right=domain.settle(S(sides.right)))
     if sides.proved and _may_be_proved(sides, domain) and attempt(_PROOF_SECONDS, _is_proved, sides, domain):
         return Finding("holds", "proved")
-    calls = sorted((call for call in sides.formula.atoms(AppliedUndef)), key=str)
-    calls = list({call.func: call for call in reversed(calls)}.values())
-    if calls:
-        left, right, *bodies = with_sample_functions(Tuple(sides.left, sides.right, *map(_generic, calls)))
-        sides = replace(sides, left=left, right=right)
-    shown = list(zip(map(_generic, calls), bodies, strict=True)) if calls else []
+    if not sides.testable:
+        return Finding("undecided", reason="we found no proof")
+    findings = []
+    for concrete, region, shown in _with_functions_chosen(sides, domain):
+        findings.append(_at_points(concrete, region, values, shown))
+        if findings[-1].outcome == "fails":
+            break
+    return weakest_of(findings)
 
+
+def _with_functions_chosen(sides: Sides, domain: Domain) -> Iterator[tuple[Sides, Domain, list[tuple[Basic, Basic]]]]:
+    """A relation with something concrete for each unknown function, and what was taken."""
+    calls = sorted(sides.formula.atoms(AppliedUndef), key=str, reverse=True)
+    calls = [_generic(call) for call in {call.func: call for call in calls}.values()]
+    if not calls:
+        yield sides, domain, []
+        return
+    bound = {call.func for relation in domain.relations for call in relation.atoms(AppliedUndef)}
+    # A constant can be of any size, and keeps an assumption at every time; the smooth samples do neither.
+    for constant in [*([{call.func for call in calls} | bound] * (sides.op != "=")), bound]:
+        whole = Tuple(sides.left, sides.right, Tuple(*domain.relations), *calls)
+        for function in constant:
+            whole = whole.replace(function, lambda *_, name=function.__name__: Symbol(name))
+        left, right, relations, *bodies = with_sample_functions(whole)
+        region = replace(domain, relations=tuple(relation for relation in relations if relation.is_Relational))
+        yield replace(sides, left=left, right=right), region, list(zip(calls, bodies, strict=True))
+
+
+def _at_points(
+    sides: Sides, domain: Domain, values: Mapping[Symbol, Expr], shown: list[tuple[Basic, Basic]]
+) -> Finding:
     agreed, branches, error, reason, doubt, fallback = 0, 0, 0.0, "no point meets the assumptions", "", None
     tried = 0
     for point in _points(sides, domain, values):
@@ -240,7 +265,8 @@ def _points(sides: Sides, domain: Domain, values: Mapping[Symbol, Expr]) -> Iter
     symbols = symbols.union(*(guard.free_symbols for guard in sides.guards))
     if all(quantity.precise for quantity in numeric):
         gaps = [sides.left - sides.right] if sides.op != "=" and not sides.formula.has(oo, -oo) else []
-        points = trial_points(sides.formula, symbols, domain, gaps)
+        edges = ties(gaps[0], domain) if gaps and 0 not in _SIGNS[sides.op] else []
+        points = trial_points(sides.formula, symbols, domain, gaps, edges)
     else:
         points = numeric_points(symbols, domain, values)
     for point in points:

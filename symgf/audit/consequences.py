@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import mpmath
 from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, S, Sum, Symbol, factorial, log, oo, sqrt
 
+from symgf.algebra.budget import budget
 from symgf.algebra.domain import domain_of
 from symgf.algebra.linear import solve_system
 from symgf.algebra.precise import evaluate
@@ -19,13 +20,14 @@ from symgf.algebra.rational import coefficients, factor, solve_linear
 from symgf.algebra.solution import spell_out
 from symgf.audit.comparison import Numeric
 from symgf.audit.region import Point
-from symgf.audit.rewired import linearised, printed_odes, rewired
+from symgf.audit.rewired import linearised, printed_odes, restarted, rewired
 from symgf.audit.unknowns import States, expectation, indices_of, is_point_probability, linear_form, states_of
 from symgf.errors import NoAnswer
 from symgf.model.memo import per_model
+from symgf.model.model import Model
 from symgf.model.question import Question, ask, equals, questions_in
 from symgf.outline import derivation_of
-from symgf.solvers import STOCHASTIC
+from symgf.solvers import IN_TIME, STOCHASTIC
 from symgf.stochastic.pde import initial_pgf
 from symgf.stochastic.pgf import solve_given_pde
 
@@ -37,7 +39,13 @@ Context = tuple[tuple[Symbol, Expr], ...]  # the `name=value` pairs that a premi
 _MOMENTS = ("mean", "var", "sd", "cov")
 _MOST_MOMENTS = 15
 _DIGITS = 80
-_solve_once = per_model(solve_given_pde)
+_SECONDS = 3  # for a printed PDE, which a slip can make far harder than the true one
+
+
+@per_model
+def _solve_once(model: Model, states: States, right: Expr) -> Expr:
+    with budget(_SECONDS, "solving the printed PDE"):
+        return solve_given_pde(model, states, right).expr
 
 
 class Consequences:
@@ -65,6 +73,9 @@ class Consequences:
                     self.used = True
                     return found
         if question.kind not in STOCHASTIC and (model := rewired(self.model, self.given)) is not None:
+            self.used = True
+            return self.answers.ask(model, question)
+        if question.kind in IN_TIME and not self.given.rates and (model := restarted(self.model, self.given)):
             self.used = True
             return self.answers.ask(model, question)
         return None
@@ -111,7 +122,7 @@ class Consequences:
                 continue
             variables = model.pgf_variables(whole)
             if known not in sources:
-                found = _solve_once(model, whole, self.answers.operators.rate(ask("pgf", *whole))).expr
+                found = _solve_once(model, whole, self.answers.operators.rate(ask("pgf", *whole)))
             elif known.kind == "pgf":
                 found = self._stated(known.bare, context)
             elif len(whole) == 1 and (n := indices_of(known)[0]).is_Symbol:

@@ -1,13 +1,16 @@
 """Why a statement fails, in the field's terms. Each remark rests on a check of its own."""
 
+import json
 from collections.abc import Callable, Iterator
+from dataclasses import replace
+from itertools import permutations
 
 from sympy import Add, Basic, Expr, Gt, Lt, S, Symbol, oo
 
 from symgf.algebra.matrices import is_matrix
 from symgf.algebra.rational import coefficients, expand, factor
 from symgf.algebra.tidy import size, tidy
-from symgf.audit.claims import Statement
+from symgf.audit.claims import Scope, Statement
 from symgf.audit.comparison import Sides, value_at
 from symgf.audit.examiner import Checked, Examiner
 from symgf.audit.figures import Figure
@@ -15,23 +18,30 @@ from symgf.audit.given import Given
 from symgf.audit.premises import premise
 from symgf.audit.region import forks
 from symgf.audit.substitution import PutBack
-from symgf.audit.unknowns import coefficient_of, indices_of, is_rate, linear_form, states_of
+from symgf.audit.unknowns import base_of, coefficient_of, indices_of, is_rate, linear_form, states_of
 from symgf.audit.wording import at_point
+from symgf.deterministic.linearisation import makes_new_infections
 from symgf.errors import NoAnswer, SymgfError
+from symgf.model.memo import per_model
+from symgf.model.model import Model
 from symgf.model.parts import TIME
 from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import Question, ask, equals, questions_in
+from symgf.model.text import arrow_text
 from symgf.solvers import guarded
 
 _SECONDS = 3
 _LONGEST = 3000  # signs; past this, the counterexample must speak for itself
 _SHORT = 40  # signs in a formula that still reads well inside a sentence
+_MOST_SPLITS, _MOST_STATES = 4, 5
+_OF_STATES = ("jacobian", "new_infections", "transfers", "ngm")
 
 
 def diagnose(examiner: Examiner, checked: Checked) -> list[Prose]:
     remarks: list[Prose] = []
     checks: tuple[Callable[[Examiner, Checked], Iterator[Prose]], ...]
-    checks = (_rounding,) if checked.mode == "figure" else (_equation, _answer, _threshold, _where_it_holds, _strays)
+    checks = (_equation, _answer, _threshold, _order, _where_it_holds, _strays)
+    checks = (_rounding,) if checked.mode == "figure" else checks
     is_short = checked.sides is not None and size(checked.sides.formula) <= _LONGEST
     for check in checks if is_short else ():
         try:
@@ -75,10 +85,16 @@ def _equation(examiner: Examiner, checked: Checked) -> Iterator[Prose]:
                 yield prose("In {}, the coefficient of {} should be {}, not {}.", rates[0], x, right, written)
         elif wrong:
             yield prose("The terms in {} are wrong.", listed(wrong[:6]))
-    if checked.sides and checked.sides.unknowns and not model.deterministic_only:
+    if checked.sides and checked.sides.unknowns and not model.deterministic_only and _is_degenerate(examiner, rates):
         sides = examiner.sides(statement.left, "=", statement.right)
         if not sides.formula.has(*sides.numeric) and examiner.compare(sides).outcome == "holds":
             yield prose("The solution from this model's own start happens to satisfy it, but others do not.")
+
+
+def _is_degenerate(examiner: Examiner, rates: list[Question]) -> bool:
+    """Whether the solution is so plain, as G = 1 is, that it may satisfy wrong equations too."""
+    laws = {states_of(rate) for rate in rates if base_of(rate).kind in ("pgf", "prob")}
+    return all(size(examiner.answers.formula(ask("pgf", *states))) <= _SHORT for states in laws)
 
 
 def _loses_probability(examiner: Examiner, unknown: Question, right: Expr) -> bool:
@@ -142,13 +158,59 @@ def _total_probability(examiner: Examiner, total: Basic, name: Basic) -> Iterato
 
 
 def _threshold(examiner: Examiner, checked: Checked) -> Iterator[Prose]:
-    """Sources differ on whether R0 counts one generation or a whole cycle."""
+    """Sources differ on whether R0 counts one generation or a whole cycle, and on what is a new infection."""
     solved = checked.statement.solved
-    if solved and solved[0].kind == "R0":
-        question, printed = solved
-        for left, right, word in ((question**2, printed, "square"), (question, printed**2, "square root")):
-            if examiner.compare(examiner.sides(left, "=", right)).outcome == "holds":
-                yield prose("It is the {} of the spectral radius, so it has the same threshold at 1.", word)
+    if not solved or solved[0].kind not in ("R0", "ngm", "new_infections", "transfers"):
+        return
+    question, printed = solved
+    powers = [(question**2, printed, "square"), (question, printed**2, "square root")] if question.kind == "R0" else []
+    for left, right, word in powers:
+        if examiner.compare(examiner.sides(left, "=", right)).outcome == "holds":
+            yield prose("It is the {} of the spectral radius, so it has the same threshold at 1.", word)
+            break
+    for names, model in _other_splits(examiner.model):
+        if Examiner(Scope(model, examiner.scope.claim)).check(checked.statement).holds:
+            line = f"new_infections = {json.dumps(names, ensure_ascii=False)}"
+            text = "It holds if fewer transitions count as new infections; every valid choice has the same threshold."
+            yield prose("{} If the source means that, add {} to the model.", text, line)
+            return
+
+
+@per_model
+def _other_splits(model: Model) -> list[tuple[list[str], Model]]:
+    """The model with part of its F moved to V: all but what befalls the uninfected, or one transition."""
+    new = [each for each in model.transitions if makes_new_infections(model, each)]
+    if model.new_infections is not None or model.age is not None or len(new) < 2:
+        return []
+    contacts = [each for each in new if (each.rate.free_symbols & set(model.states)) - set(model.infected)]
+    choices = [contacts, *([each for each in new if each is not moved] for moved in new[:_MOST_SPLITS])]
+    named = {each: replace(each, name=each.name or arrow_text(each)) for each in model.transitions}
+    names = dict.fromkeys(tuple(str(named[each].name) for each in kept) for kept in choices if 0 < len(kept) < len(new))
+    transitions = tuple(named[each] for each in model.transitions)
+    return [(list(dict.fromkeys(kept)), model.replace(transitions=transitions, new_infections=kept)) for kept in names]
+
+
+def _order(examiner: Examiner, checked: Checked) -> Iterator[Prose]:
+    """A matrix that is ours with the states in another order, or transposed."""
+    solved, sides, model = checked.statement.solved, checked.sides, examiner.model
+    if not solved or solved[0].kind not in _OF_STATES or sides is None or not is_matrix(solved[1]):
+        return
+    ours, printed = (sides.left, sides.right)[:: 1 if solved[0] == checked.statement.left else -1]
+    states = model.states if solved[0].kind == "jacobian" else model.infected
+    if ours.shape != printed.shape or ours.rows != len(states) or ours.rows > _MOST_STATES:
+        return
+
+    def is_ours(matrix: Basic) -> bool:
+        same_zeros = all((a == 0) == (b == 0) for a, b in zip(matrix, printed, strict=True))
+        return same_zeros and examiner.compare(replace(sides, left=matrix, right=printed)).outcome == "holds"
+
+    for order in map(list, permutations(range(ours.rows))):
+        if is_ours(ours.extract(order, order)):
+            text = "It holds with the states in the order {}; the model file has them in the order {}."
+            yield prose(text, listed([states[k] for k in order]), listed(list(states)))
+            return
+    if is_ours(ours.T):
+        yield prose("It is the transpose of our matrix, so it has the same eigenvalues.")
 
 
 def _where_it_holds(examiner: Examiner, checked: Checked) -> Iterator[Prose]:

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Literal
 
 from sympy import Add, Basic, ImmutableMatrix, Integer, Mul, Piecewise, Pow, S, Symbol
-from sympy.core.function import Application
+from sympy.core.function import Application, AppliedUndef
 from sympy.core.relational import Relational
 
 from symgf.model.prose import Prose, prose
-from symgf.model.question import QUESTIONS, Question, Takes
+from symgf.model.question import QUESTIONS, Question, Takes, questions_in
 
 Path = tuple[int, ...]
 Kind = Literal["sign", "index", "symbol", "factor", "term"]
@@ -85,6 +85,10 @@ def edits(relation: Basic, names: Sequence[Symbol] = ()) -> Iterator[Edit]:
     events = [path for path, node in nodes(relation) if path and isinstance(node, Relational)]
     counts = {path for paths in places.values() for path in paths if any(path[: len(at)] == at for at in events)}
     yield from _relation_edits(relation)
+    covered = {
+        rule: {path for paths in places.values() for path in paths if _is_covered(relation, path, rule)}
+        for rule in (_missing_factors, _missing_terms)
+    }
     for rule in (
         _signs,
         _offsets,
@@ -97,12 +101,15 @@ def edits(relation: Basic, names: Sequence[Symbol] = ()) -> Iterator[Edit]:
         _missing_terms,
     ):
         for node in order:
-            for kind, new, template, fillings in rule(node, pool):
-                for chosen in groups[node]:
-                    if rule not in (_signs, _offsets, _numbers, _shifts) and not counts.isdisjoint(chosen):
-                        continue
-                    if rule not in (_missing_factors, _missing_terms) or not _is_covered(relation, chosen[0], rule):
-                        yield Edit(kind, relation, tuple((path, new) for path in chosen), template, fillings)
+            choices = [
+                chosen
+                for chosen in groups[node]
+                if (rule in (_signs, _offsets, _numbers, _shifts) or counts.isdisjoint(chosen))
+                and chosen[0] not in covered.get(rule, ())
+            ]
+            for kind, new, template, fillings in rule(node, pool) if choices else ():
+                for chosen in choices:
+                    yield Edit(kind, relation, tuple((path, new) for path in chosen), template, fillings)
         if rule is _symbols:
             yield from _interchanges(relation, {x: at for x, at in places.items() if counts.isdisjoint(at)})
 
@@ -121,7 +128,7 @@ def parts_of(node: Basic) -> tuple[Basic, ...]:
     """A node's children, with a question's subject and a matrix's entries counted as such."""
     if isinstance(node, Question):
         return node.about
-    return tuple(node) if isinstance(node, ImmutableMatrix) else tuple(node.args)
+    return tuple(node.args[2] if isinstance(node, ImmutableMatrix) else node.args)
 
 
 def nodes(node: Basic, path: Path = ()) -> Iterator[tuple[Path, Basic]]:
@@ -184,6 +191,8 @@ def _is_editable(relation: Basic, path: Path, node: Basic) -> bool:
                 return False
         elif isinstance(above, Piecewise) and path[depth + 1 : depth + 2] == (1,):
             return False
+        elif isinstance(above, AppliedUndef) and any(not asked.is_commutative for asked in questions_in(above)):
+            return False  # det(…) of one of the model's matrices is a question too
         above = parts_of(above)[index]
     parent = node_at(relation, path[:-1])
     is_minus = node == -1 and isinstance(parent, Mul)

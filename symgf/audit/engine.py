@@ -14,7 +14,7 @@ from symgf.audit.inheritance import Descent, Examined, trace
 from symgf.audit.repair import find_repair
 from symgf.audit.substitution import strengthened
 from symgf.audit.verdict import Audit, Verdict
-from symgf.audit.wording import doubt, joined, reading_name, recomputed, refutation, support
+from symgf.audit.wording import doubt, joined, reading_name, recomputed, refutation, states_taken, support
 from symgf.errors import InputError, NoAnswer
 from symgf.model.model import Model
 from symgf.model.parts import Claim
@@ -133,7 +133,7 @@ def _evidence(claim: Examined, shown: int, *, explain: bool) -> Prose:
 
 def _on_reading(examiner: Examiner, parts: Sequence[Checked], *, explain: bool) -> Prose:
     if all(part.holds for part in parts):
-        return support(parts)
+        return joined([support(parts), *map(states_taken, parts)])
     first, *rest = [part for part in parts if part.fails] or [part for part in parts if not part.holds]
     numbers = listed([str(parts.index(part) + 1) for part in (first, *rest)])
     verbs = ("fails", "fail") if first.fails else ("is undecided", "are undecided")
@@ -146,13 +146,15 @@ def _on_reading(examiner: Examiner, parts: Sequence[Checked], *, explain: bool) 
     if not first.fails:
         return joined([which if len(parts) > 1 else None, doubt(first)])
     remarks = diagnose(examiner, first) if explain else []
-    return joined([which if len(parts) > 1 else None, first.remark, refutation(first), *remarks])
+    return joined([which if len(parts) > 1 else None, states_taken(first), first.remark, refutation(first), *remarks])
 
 
 def _lineage(claim: Examined, descent: Descent) -> Prose | None:
     causes = listed([f"({ref})" for ref in descent.causes])
     if not descent.causes:
         return None
+    if descent.copied:
+        return prose("It repeats the slip of {}, which is counted there.", causes)
     if descent.inherited:
         return prose("It holds if {} {} taken as given, so the error is inherited.", causes, _is(descent))
     if descent.inherited is False:
@@ -167,7 +169,7 @@ def _is(descent: Descent) -> str:
 def _with_heirs(verdicts: Sequence[Verdict]) -> tuple[Verdict, ...]:
     sources: dict[str, set[str]] = {}
     for verdict in verdicts:
-        sources[verdict.ref] = set(verdict.causes).union(*(sources[cause] for cause in verdict.causes))
+        sources[verdict.ref] = set(verdict.causes).union(*(sources.get(cause, ()) for cause in verdict.causes))
     return tuple(
         replace(verdict, heirs=tuple(ref for ref, found in sources.items() if verdict.ref in found))
         for verdict in verdicts

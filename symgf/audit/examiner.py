@@ -10,6 +10,7 @@ from sympy.core.function import AppliedUndef
 from symgf.algebra.budget import attempt
 from symgf.algebra.domain import Domain, domain_of
 from symgf.algebra.matrices import is_matrix
+from symgf.algebra.precise import holds
 from symgf.algebra.rational import is_identically_zero
 from symgf.algebra.tidy import size
 from symgf.audit.answers import Answers
@@ -19,6 +20,7 @@ from symgf.audit.figures import compare_figure
 from symgf.audit.given import Given
 from symgf.audit.operators import Opened, Operators
 from symgf.audit.region import ceiling, region_of
+from symgf.audit.totals import conserved, conserved_in_the_mean
 from symgf.audit.unknowns import base_of, indices_of, is_rate, linear_form, reindexed, sample_law, states_of
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
@@ -75,6 +77,8 @@ class Examiner:
         if narrowed is not None and domain_of(narrowed).real != domain_of(model).real:
             # The claim lets a parameter be zero or negative, which our usual answers may not allow for.
             model, narrowed = narrowed, None
+        if any(question.kind == "endemic" for side in self._formulas for question in questions_in(side, nested=True)):
+            model = _valued_within(model, stated)
         return Answers(model, self.operators, self.scope.other, narrowed)
 
     @cached_property
@@ -91,7 +95,7 @@ class Examiner:
         return compare(sides, self.domain.assuming(*assumed), self.model.values)
 
     def check(self, statement: Statement) -> Checked:
-        statement = self._rewritten(statement)
+        statement = self.rewritten(statement)
         mode: Mode = "figure" if statement.op == "~" else "solution" if statement.questions else "identity"
         try:
             as_operator = self._as_operator(statement) if mode == "solution" else None
@@ -178,7 +182,7 @@ class Examiner:
         sides = self.free_sides(left, statement.op, right)
         of_solution = sides.unknowns or any(question.kind == "trajectory" for question in statement.questions)
         if of_solution and (statement.op != "=" or not self._speaks_of_equations(statement)):
-            gap = (left - right).xreplace(self.operators.conserved)
+            gap = (left - right).xreplace(conserved(self.model))
             may_cancel = statement.op == "=" and not self.given.answers and size(gap) <= _LARGEST_RELATION
             if may_cancel and attempt(1, is_identically_zero, gap):
                 return Checked(statement, "operator", Finding("holds", "proved"), sides)
@@ -194,7 +198,8 @@ class Examiner:
 
     def _fixed_by_the_start(self, statement: Statement, sides: Sides) -> list[tuple[dict[Symbol, Expr], str]]:
         """Unknowns that are not free after all: a state that a conserved total fixes, a count beyond reach."""
-        conserved = {x: value for x, value in self.operators.conserved.items() if sides.formula.has(x)}
+        kept = conserved(self.model) if sides.unknowns else conserved_in_the_mean(self.model)
+        totals = {x: value for x, value in kept.items() if sides.formula.has(x)}
         residual, beyond = self.residual(statement), {}
         for unknown in sides.unknowns:
             if (
@@ -206,7 +211,7 @@ class Examiner:
                 top = ceiling(self.model, states_of(unknown)[0])
                 if top is not None and self.domain.sign(indices_of(unknown)[0] - top) == 1:
                     beyond[unknown] = S.Zero
-        found = [(conserved, "since no transition changes that total"), (beyond, "since that count is never reached")]
+        found = [(totals, "since that total does not change"), (beyond, "since that count is never reached")]
         return [(fixed, why) for fixed, why in found if fixed]
 
     def _speaks_of_equations(self, statement: Statement) -> bool:
@@ -240,7 +245,7 @@ class Examiner:
             return False
         return bool(rates and others) or ("sum" in kinds and 0 not in (statement.left, statement.right))
 
-    def _rewritten(self, statement: Statement) -> Statement:
+    def rewritten(self, statement: Statement) -> Statement:
         left, right = statement.left, statement.right
         for old, new in self.given.rewrites.items():
             left, right = _substituted(left, old, new), _substituted(right, old, new)
@@ -248,6 +253,16 @@ class Examiner:
             return statement
         self.rewrote = True
         return replace(statement, left=left, right=right)
+
+
+def _valued_within(model: Model, assumptions: list[Basic]) -> Model:
+    """Of several endemic states, the values choose one. They must not choose one that the claim has ruled out."""
+    region = domain_of(model).stating(*assumptions)
+    named = set().union(*(assumption.free_symbols for assumption in assumptions))
+    if not named or (named <= model.values.keys() and all(holds(each, model.values) for each in assumptions)):
+        return model
+    points = region.points(model.parameters, 6)
+    return model.replace(values={**model.values, **points[-1]}) if points else model
 
 
 def _by_hazards(model: Model, expr: Basic) -> Basic:

@@ -1,22 +1,32 @@
 """Whether a failed claim is a root error, or only hands on the errors of the claims that it follows."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice, product
 
 from sympy import Basic
 
-from symgf.audit.claims import Statement
+from symgf.algebra.budget import OutOfTime, attempt, budget
+from symgf.algebra.rational import is_identically_zero
+from symgf.audit.claims import Scope, Statement
+from symgf.audit.comparison import Sides
+from symgf.audit.corollaries import corollaries
+from symgf.audit.correction import step_key
 from symgf.audit.examiner import Checked, Examiner
 from symgf.audit.given import Given
 from symgf.audit.premises import premise
+from symgf.audit.rewired import printed_odes
 from symgf.audit.substitution import PutBack
 from symgf.audit.verdict import Outcome
 from symgf.errors import SymgfError
 from symgf.solvers import guarded
 
 _MOST_READINGS = 6  # combinations of the premises' readings
-_SECONDS = 20
+_SECONDS, _SECONDS_EACH = 15, 4  # in all, and for one way of taking the premises
+# Equations that are each read off the rates, so that none of a group follows from another.
+_SIDE_BY_SIDE = ({"ode"}, {"master_equation"}, {"moment_equations"}, {"new_infections", "transfers"})
+_OF_F_AND_V = {"new_infections", "transfers", "ngm", "jacobian", "R0", "growth_rate", "doubling_time", "critical"}
 
 
 @dataclass(frozen=True)
@@ -47,6 +57,7 @@ class Descent:
     inherited: bool | None
     causes: tuple[str, ...] = ()  # the claims that were taken as given; none if it follows no failed claim
     reading: int = 0  # the reading that is inherited
+    copied: bool = False  # the cause is the same slip, printed for another model
 
 
 def trace(claim: Examined, earlier: Mapping[str, Examined], follows: Mapping[str, Sequence[str]]) -> Descent:
@@ -66,15 +77,18 @@ def trace(claim: Examined, earlier: Mapping[str, Examined], follows: Mapping[str
         return tuple(ref for ref in earlier if ref in found)
 
     parents = [ref for ref in earlier if ref in nearest(claim.examiner.scope.claim.ref)]
+    if (original := _copied_from(claim)) is not None:
+        return Descent(True, (original,), copied=True)
     if not parents:
         return Descent(False)
     choices = [*((ref,) for ref in reversed(parents)), tuple(parents)]
     choices += [with_ancestors(refs) for refs in choices]
+    asked = {question.kind for reading in claim.readings for part in reading for question in part.statement.questions}
     tested = False
     try:
         with guarded(_SECONDS, "tracing the error"):
             for refs in dict.fromkeys(choices):
-                for given in _worlds([earlier[ref] for ref in refs]):
+                for given in _worlds([earlier[ref] for ref in refs], asked):
                     for index, reading in enumerate(claim.readings):
                         follows_there = _holds_given(claim.examiner, reading, given)
                         if follows_there:
@@ -84,15 +98,42 @@ def trace(claim: Examined, earlier: Mapping[str, Examined], follows: Mapping[str
                         tested = tested or (follows_there is False and not given.rewrites.keys() - _own(refs, earlier))
     except SymgfError:
         tested = False
+    else:
+        steps = _steps([claim, *(earlier[ref] for ref in parents)])
+        tested = tested or any(steps <= group for group in _SIDE_BY_SIDE)
     failed = tuple(ref for ref in parents if earlier[ref].outcome == "fails")
     return Descent(False if tested or not failed else None, failed)
+
+
+def _copied_from(claim: Examined) -> str | None:
+    """A claim of the `other` model that asks the same questions and is wrong by the very same amount."""
+    other, (part, *more) = claim.examiner.scope.other, claim.readings[0]
+    if other is None or more or part.sides is None or part.statement.op != "=":
+        return None
+    with suppress(SymgfError), guarded(_SECONDS, "tracing the error"):
+        for scope in (Scope(other, earlier) for earlier in other.claims if earlier.says and not earlier.other):
+            for statement in scope.readings[0] if len(scope.readings) == 1 else ():
+                if statement.op == "=" and statement.questions == part.statement.questions:
+                    there = Examiner(scope).check(statement)
+                    if there.fails and there.sides is not None and _same_gap(part.sides, there.sides):
+                        return f"{scope.claim.ref} in {other.name}"
+    return None
+
+
+def _same_gap(first: Sides, second: Sides) -> bool:
+    gap = attempt(2, lambda: first.left - first.right - (second.left - second.right))
+    return gap is not None and is_identically_zero(gap)
+
+
+def _steps(claims: Sequence[Examined]) -> set[str]:
+    return {step_key(claim.examiner, part.statement) for claim in claims for part in claim.readings[0]}
 
 
 def _own(refs: Sequence[str], earlier: Mapping[str, Examined]) -> set[Basic]:
     return {part.statement.left for ref in refs for reading in earlier[ref].readings for part in reading}
 
 
-def _worlds(premises: Sequence[Examined]) -> Iterator[Given]:
+def _worlds(premises: Sequence[Examined], asked: set[str]) -> Iterator[Given]:
     """Each way to take the premises as given: for each of their readings, by each route."""
     for readings in islice(product(*(claim.doubted for claim in premises)), _MOST_READINGS):
         given = Given()
@@ -104,10 +145,17 @@ def _worlds(premises: Sequence[Examined]) -> Iterator[Given]:
                     undone |= _undoing(part)
         if given:
             yield given
-        if given.rates or any(known.kind == "mean" for known in given.answers):
+        if _has_two_routes(given, asked):
             yield replace(given, other_route=True)
+        yield from corollaries(premises[0].examiner.model, given, asked)
         if undone:
             yield Given(rewrites=undone)
+
+
+def _has_two_routes(given: Given, asked: set[str]) -> bool:
+    if printed_odes(given) and asked & _OF_F_AND_V:
+        return True
+    return any(known.kind != "trajectory" for known in given.rates) or any(k.kind == "mean" for k in given.answers)
 
 
 def _undoing(part: Checked) -> dict[Basic, Basic]:
@@ -124,12 +172,23 @@ def _undoing(part: Checked) -> dict[Basic, Basic]:
 
 def _holds_given(examiner: Examiner, reading: Sequence[Checked], given: Given) -> bool | None:
     """Whether what failed holds there. None if the premises have no bearing on it, or we cannot follow them."""
-    found = [_follows(examiner, part.statement, given) for part in reading if part.fails]
-    return False if False in found else None if None in found else True
+    outcome: bool | None = True
+    for part in (part for part in reading if part.fails):
+        try:
+            with budget(_SECONDS_EACH):
+                found = _follows(examiner, part.statement, given)
+        except OutOfTime:
+            found = None
+        if found is False:
+            return False
+        outcome = outcome and found
+    return outcome
 
 
 def _follows(examiner: Examiner, statement: Statement, given: Given) -> bool | None:
     there = Examiner(examiner.scope, given)
+    if not (given.answers or given.rates) and there.rewritten(statement) == statement:
+        return None
     solves = None if given.rewrites else _solves(examiner, there, statement)
     # Putting a PGF into a given PDE settles the matter, and is far quicker than solving it.
     is_pgf = statement.solved is not None and statement.solved[0].kind == "pgf"

@@ -6,16 +6,16 @@ an operator equation exactly when it is then an identity.
 """
 
 from collections.abc import Mapping
-from functools import cached_property
 
-from sympy import Add, Basic, Expr, Matrix, Mul, S, Symbol, ff, oo, sqrt
+from sympy import Add, Basic, Expr, Mul, S, Symbol, ff, oo, sqrt
 
 from symgf.algebra.domain import domain_of
 from symgf.algebra.limits import substitute
-from symgf.algebra.rational import cancel, expand
+from symgf.algebra.rational import cancel
 from symgf.audit.given import Given
 from symgf.audit.region import ceiling
 from symgf.audit.sums import sum_to_infinity
+from symgf.audit.totals import conserved
 from symgf.audit.unknowns import (
     States,
     base_of,
@@ -30,7 +30,7 @@ from symgf.audit.unknowns import (
 from symgf.deterministic.mean_field import vector_field
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
-from symgf.model.parts import TIME, Law
+from symgf.model.parts import TIME
 from symgf.model.question import Question, ask, questions_in
 from symgf.stochastic.master import master_equation
 from symgf.stochastic.pde import pde, pde_of_master_equation
@@ -96,21 +96,7 @@ class Operators:
 
     def expectation(self, polynomial: Expr) -> Expr:
         """E[polynomial] in the raw moments of the states that no conservation law fixes."""
-        return expectation(polynomial.xreplace(self.conserved), self.model.states)
-
-    @cached_property
-    def conserved(self) -> dict[Symbol, Expr]:
-        """States that are fixed by the others, through a total that no transition changes."""
-        model = self.model
-        states = [state for state in model.states if not isinstance(model.initial[state], Law)]
-        if len(states) < 2 or not model.transitions:
-            return {}
-        changes = Matrix([[tr.change.get(state, 0) for state in states] for tr in model.transitions])
-        if changes.free_symbols or not (laws := changes.nullspace()):
-            return {}
-        rows, pivots = Matrix.hstack(*laws).T.rref()
-        drift = rows * Matrix([state - model.initial[state] for state in states])
-        return {states[pivot]: expand(states[pivot] - drift[row]) for row, pivot in enumerate(pivots)}
+        return expectation(polynomial.xreplace(conserved(self.model)), self.model.states)
 
     def _reduce(self, question: Question) -> Expr:
         reduced = self._reduce_bare(question.bare)
@@ -251,7 +237,7 @@ class Operators:
                 if named & tr.change.keys()
             )
         )
-        return self.expectation(cancel(gain.xreplace(self.conserved)))
+        return self.expectation(cancel(gain.xreplace(conserved(self.model))))
 
 
 class Opened(Operators):

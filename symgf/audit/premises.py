@@ -1,6 +1,6 @@
 """A failed statement, read as something that can be taken as given."""
 
-from sympy import Basic, Expr, Function, S, Symbol
+from sympy import Basic, Expr, Function, S, Symbol, exp, log
 
 from symgf.algebra.rational import coefficients, fraction
 from symgf.audit.claims import Statement
@@ -57,6 +57,8 @@ def _answer(side: Basic, other: Basic) -> tuple[Question, Basic] | None:
         return None if side.kind in _WRAPPERS else (side, other)
     if side.is_Pow and side.exp.is_Integer and (side.is_commutative or side.exp == -1):
         return _answer(side.base, other ** (1 / side.exp) if side.is_commutative else _INVERSE(other))
+    if isinstance(side, log):
+        return _answer(side.args[0], exp(other))
     if getattr(side, "name", "") == "inverse" and side.args:
         return _answer(side.args[0], _INVERSE(other))
     return None

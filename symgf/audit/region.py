@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 
 import sympy as sp
-from sympy import Basic, Eq, Expr, Ge, Integral, Le, Mul, Ne, Piecewise, Rational, S, Symbol
+from sympy import Basic, Eq, Expr, Integral, Le, Mul, Ne, Piecewise, Rational, S, Symbol
 from sympy.core.relational import Relational
 
 from symgf.algebra.domain import Domain, domain_of
@@ -33,7 +33,8 @@ def region_of(model: Model, assumptions: Iterable[Basic], formulas: Iterable[Bas
     population.
     """
     domain = domain_of(model).stating(*assumptions)
-    may_vanish = {x for x in domain.weak if model.values.get(x) == 0 or {Ge(x, 0), Le(0, x)} & set(domain.relations)}
+    at_zero = {r.lhs + r.rhs for r in domain.relations if 0 in r.args and r.rel_op in ("==", "<=", ">=")}
+    may_vanish = {x for x in domain.weak if model.values.get(x) == 0 or x in at_zero}
     starts = set().union(*(start.free_symbols for start in model.initial.values() if not isinstance(start, Law)))
     integers, weak, bounds = set(domain.integers), set(domain.weak) - (starts - may_vanish), []
     for question in (question for formula in formulas for question in questions_in(formula, nested=True)):
@@ -73,7 +74,9 @@ def ceiling(model: Model, state: Symbol) -> Expr | None:
     return None
 
 
-def trial_points(formula: Basic, symbols: set[Symbol], domain: Domain, splits: Iterable[Expr] = ()) -> Iterator[Point]:
+def trial_points(
+    formula: Basic, symbols: set[Symbol], domain: Domain, splits: Iterable[Expr] = (), edges: Iterable[Expr] = ()
+) -> Iterator[Point]:
     """Plain points first; then every sign region, the edges that a formula names, and some far-off points."""
     # A parameter at 1 hides its own powers, and often lies on the region's edge.
     apart = domain.assuming(*(Ne(x, 1, evaluate=False) for x in symbols - domain.integers - domain.fractions))
@@ -86,13 +89,24 @@ def trial_points(formula: Basic, symbols: set[Symbol], domain: Domain, splits: I
     gaps = [gap for gap in gaps if gap.free_symbols <= symbols and domain.sign(gap, generic=True) is None]
     points = domain.points(symbols, _FEW if formula.has(Integral) else _MANY, seed=1, splits=gaps[:_MOST_SPLITS])
     yield from points
-    for edge in _edges(formula, counts, domain):
+    for edge in dict.fromkeys([*_edges(formula, counts, domain), *edges]):
         yield from domain.assuming(Eq(edge, 0, evaluate=False)).points(symbols, 2, seed=2)
     rng = random.Random(0)
     for point in () if slow else points[:_FEW]:
         far = {x: _far_from(value, x, domain, rng) for x, value in point.items()}
         if domain.contains(far):
             yield far
+
+
+def ties(gap: Expr, domain: Domain) -> list[Expr]:
+    """Where a strict inequality may give way to equality inside the region, which no random point would meet."""
+    if size(gap) > _LARGEST_FORK:
+        return []
+    found = [part.as_base_exp()[0] for part in Mul.make_args(factor(gap)) if not part.as_base_exp()[1].is_negative]
+    names = sorted((x for x in gap.free_symbols if type(x) is Symbol), key=str)
+    found = [part for part in found if part.is_Add] + [a - b for a, b in itertools.combinations(names, 2)]
+    linear = (part for part in found if part.free_symbols <= {*names} and part.is_polynomial())
+    return [part for part in linear if domain.sign(part, generic=True) is None][:_MOST_SPLITS]
 
 
 def _far_from(value: Expr, x: Symbol, domain: Domain, rng: random.Random) -> Expr:

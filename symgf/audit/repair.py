@@ -7,10 +7,10 @@ read back and checked in full.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import Any
 
 import mpmath
-from sympy import Add, Basic, ImmutableMatrix, Mul, Rational, S, Symbol, Tuple
+from flint import ctx
+from sympy import Add, Basic, ImmutableMatrix, Mul, Rational, S, Symbol, Tuple, oo
 
 from symgf.algebra.budget import OutOfTime, attempt
 from symgf.algebra.matrices import is_matrix
@@ -50,7 +50,7 @@ def find_repair(examiner: Examiner, checked: Checked, printed: Basic) -> Repair 
     if checked.sides is None or checked.finding.values[0] is None or checked.mode == "residual":
         return None
     try:
-        with guarded(_SECONDS, "the search for a repair"), mpmath.workdps(DIGITS):
+        with guarded(_SECONDS, "the search for a repair"), mpmath.workdps(DIGITS), ctx.workdps(DIGITS):
             return _search(examiner, checked, printed)
     except SymgfError:
         return None
@@ -79,15 +79,15 @@ def _search(examiner: Examiner, checked: Checked, printed: Basic) -> Repair | No
     return None
 
 
-def _pairs(tried: list[tuple[Edit, Any]], before: Any) -> Iterator[tuple[Edit, Edit]]:
+def _pairs(tried: list[tuple[Edit, complex]], before: complex | None) -> Iterator[tuple[Edit, Edit]]:
     """Edits in different terms add up, so two that close the gap together are found by looking one up."""
     seen: dict[str, list[Edit]] = {}
-    for edit, gap in tried if before and mpmath.isfinite(before) else ():
-        for earlier in seen.get(mpmath.nstr(before - gap, 12), ()):
+    for edit, gap in tried if before else ():
+        for earlier in seen.get(f"{(before - gap).real:.9e}", ()):
             paths = [(a, b) for a, _ in earlier.changes for b, _ in edit.changes]
             if not any(a[: len(b)] == b[: len(a)] for a, b in paths):
                 yield earlier, edit
-        seen.setdefault(mpmath.nstr(gap, 12), []).append(edit)
+        seen.setdefault(f"{gap.real:.9e}", []).append(edit)
 
 
 def _names(examiner: Examiner, checked: Checked, printed: Basic) -> list[Symbol]:
@@ -133,21 +133,33 @@ def _supply_what_is_missing(examiner: Examiner, checked: Checked, printed: Basic
     sides = checked.sides
     if sides is None or sides.op != "=" or is_matrix(sides.left) or sides.formula.has(*sides.numeric):
         return None
-    if size(sides.formula) > _LARGEST_TO_FACTOR:
+    if size(sides.formula) > _LARGEST_TO_FACTOR or sides.formula.has(oo, -oo):
         return None
     left, right = examiner.domain.settle(sides.left), examiner.domain.settle(sides.right)
     term, ratio = (attempt(0.5, _if_short, e) for e in (left - right, left / right if right != 0 else S.Zero))
-    options = []
+    options: list[tuple[Basic, Prose, Basic]] = []
     if term is not None and right != 0 and size(term) <= _LARGEST_ADDITION and _only_adds(term, right):
         terms = Add.make_args(printed.rhs)
-        options.append((term, "add the missing term {} on the right", Add(*terms, term, evaluate=False)))
+        options.append((term, prose("add the missing term {} on the right", term), Add(*terms, term, evaluate=False)))
     if ratio is not None and ratio != 0 and not questions_in(ratio):
-        options.append((ratio, "multiply the right side by {}", Mul(ratio, printed.rhs, evaluate=False)))
+        options.append((ratio, prose("multiply the right side by {}", ratio), Mul(ratio, printed.rhs, evaluate=False)))
+    if term is not None and printed.rhs.is_Add and not questions_in(printed.rhs):
+        options += _dropped_from_a_term(examiner, printed.rhs, term)
     for part, words, new in sorted(options, key=lambda option: size(option[0])):
         short = size(part) <= _LARGEST_ADDITION and size(part) < size(left) and part.is_finite is not False
         if short and _holds(examiner, repaired := relation(printed.lhs, "=", new)):
-            return Repair(prose(words, part), repaired)
+            return Repair(words, repaired)
     return None
+
+
+def _dropped_from_a_term(examiner: Examiner, printed: Basic, gap: Basic) -> Iterator[tuple[Basic, Prose, Basic]]:
+    """A product of names that one term of a sum lacks."""
+    for index, term in enumerate(printed.args):
+        value = examiner.scope.parse(to_text(term, as_written=True))
+        ratio = attempt(0.5, _if_short, 1 + gap / value) if value != 0 else None
+        if ratio is not None and ratio != 0 and not ratio.has(Add) and not questions_in(ratio):
+            terms = [*printed.args[:index], Mul(ratio, term, evaluate=False), *printed.args[index + 1 :]]
+            yield ratio, prose("multiply {} by {}", term, ratio), Add(*terms, evaluate=False)
 
 
 def _if_short(expr: Basic) -> Basic | None:

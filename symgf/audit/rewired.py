@@ -1,4 +1,4 @@
-"""The deterministic model that printed ODEs, or a printed disease-free state, describe."""
+"""The model that printed ODEs, a printed disease-free state or a printed start describe."""
 
 from collections.abc import Mapping
 
@@ -12,6 +12,8 @@ from symgf.deterministic.mean_field import terms_by_shape, vector_field
 from symgf.deterministic.susceptibles import gains_and_losses
 from symgf.model.memo import per_model
 from symgf.model.model import Model
+from symgf.model.parts import TIME, Law
+from symgf.model.question import questions_in
 from symgf.model.reading.odes import read_odes
 
 
@@ -32,6 +34,22 @@ def _with_odes(model: Model, odes: tuple[tuple[Symbol, Expr], ...]) -> Model:
     short = {state: side.xreplace(totals) for state, side in field.items()}
     transitions = read_odes(short, model.definitions, model.states, model.assumptions)
     return model.replace(transitions=tuple(transitions), odes=field, new_infections=None, claims=())
+
+
+def restarted(model: Model, given: Given) -> Model | None:
+    """The model from the given start; None if none is given."""
+    starts = tuple(
+        (known.about[0], Law(value) if known.kind == "pgf" else value)
+        for known, value in given.answers.items()
+        if known.kind in ("pgf", "mean", "trajectory") and known.at == ((TIME, 0),) and not questions_in(value)
+        if len(known.about) == 1 and known.about[0] in model.states
+    )
+    return _with_start(model, starts) if starts else None
+
+
+@per_model
+def _with_start(model: Model, starts: tuple[tuple[Symbol, Expr | Law], ...]) -> Model:
+    return model.replace(initial={**model.initial, **dict(starts)}, claims=())
 
 
 def linearised(model: Model, given: Given, kind: str, point: Mapping[Symbol, Expr]) -> ImmutableMatrix:

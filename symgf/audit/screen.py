@@ -1,13 +1,12 @@
 """The value of an edited relation at one point, found without building it: only the edited paths are recomputed."""
 
-from collections import defaultdict
+import math
 from collections.abc import Sequence
 from functools import cached_property, reduce
 from operator import add, mul
-from typing import Any
 
-import mpmath
-from sympy import Basic, ImmutableMatrix, Integral, Rational, Symbol, Tuple, exp
+from flint import acb, acb_mat
+from sympy import Basic, ImmutableMatrix, Integral, Rational, Symbol, Tuple, binomial, exp, factorial, log
 from sympy.core.function import AppliedUndef
 
 from symgf.algebra.budget import OutOfTime
@@ -25,11 +24,18 @@ from symgf.model.question import Question, questions_in
 from symgf.model.text import to_text
 
 Changes = Sequence[tuple[Path, Basic]]
+Value = acb | acb_mat
 
 DIGITS = 50
 _STEP = Rational(1, 10**16)  # of the central difference along a characteristic
 _MOST_REBUILT, _LEAST_COST = 3000, 20  # in signs: an edit inside a question or a special function needs algebra
-_OF_MATRICES = {"det": mpmath.det, "inverse": mpmath.inverse}
+_LARGEST_POWER = 1e6
+_FUNCTIONS = {
+    exp: acb.exp,
+    log: acb.log,
+    factorial: lambda x: (x + 1).gamma(),
+    binomial: lambda n, k: (n + 1).gamma() * (k + 1).rgamma() * (n - k + 1).rgamma(),
+}
 
 
 class Screen:
@@ -42,6 +48,7 @@ class Screen:
         rough = sides.formula.has(*sides.numeric)
         self.slack = 1e-7 if rough else 1e-15 if sides.formula.has(Integral) else 1e-25
         symbols = {x for x in (*names, *checked.finding.point) if type(x) is Symbol} - set(model.definitions)
+        symbols -= dict(checked.statement.states).keys()
         if any(question.kind == "along" for question in checked.statement.questions):
             symbols |= {TIME, *model.parameters, *model.pgf_variables(examiner.opened.subject or model.states)}
         # Plain numbers make too many coincidences, so points with nothing special about them come first.
@@ -53,37 +60,43 @@ class Screen:
             if self.gap():
                 break
 
-    def gap(self, changes: Changes = ()) -> Any:
+    def gap(self, changes: Changes = ()) -> complex | None:
         """Left minus right after some changes: exactly 0 if the sides agree, and None where one is undefined."""
         try:
-            left, right = self.values.of_parts(self.printed, changes)
-            if isinstance(left, mpmath.matrix) or isinstance(right, mpmath.matrix):
-                left, right = _weighted_sum(left), _weighted_sum(right)
-            if mpmath.isinf(left) or mpmath.isinf(right):
-                return 0 if left == right else mpmath.inf
-            return 0 if abs(left - right) <= self.slack * (abs(left) if left and right else 1) else left - right
+            left, right = map(_as_number, self.values.of_parts(self.printed, changes))
         except OutOfTime:
             raise
         except (SymgfError, ArithmeticError, ValueError, TypeError):
             return None
+        if not (gap := left - right).is_finite():
+            return None
+        return (
+            0 if _size_of(gap if left.contains(0) or right.contains(0) else gap / left) <= self.slack else complex(gap)
+        )
 
 
-def _weighted_sum(side: Any) -> Any:
+def _size_of(value: acb) -> float:
+    return abs(complex(value))
+
+
+def _as_number(side: Value) -> acb:
     """One number that stands for a matrix."""
-    return sum(x / (k + mpmath.pi) for k, x in enumerate(side if isinstance(side, mpmath.matrix) else [side]))
+    if not isinstance(side, acb_mat):
+        return side
+    return sum((x / (k + math.pi) for k, x in enumerate(side.entries())), acb(0))
 
 
 class _Values:
     def __init__(self, examiner: Examiner, checked: Checked, point: Point) -> None:
         self.examiner, self.checked, self.point = examiner, checked, point
-        self.known: dict[Basic, Any] = {}
+        self.known: dict[Basic, Value] = {}
         self.rebuilt = 0
 
-    def of(self, node: Basic, changes: Changes = ()) -> Any:
+    def of(self, node: Basic, changes: Changes = ()) -> Value:
         if not changes:
-            if node not in self.known:
-                self.known[node] = self._combine(node, ()) if _is_arithmetic(node) else self._leaf(node)
-            return self.known[node]
+            if (value := self.known.get(node)) is None:
+                value = self.known[node] = self._combine(node, ()) if _is_arithmetic(node) else self._leaf(node)
+            return value
         if not changes[0][0]:
             return self.of(changes[0][1])
         if _is_arithmetic(node):
@@ -96,10 +109,10 @@ class _Values:
             raise OverflowError
         return self.of(replaced(node, changes))
 
-    def of_parts(self, node: Basic, changes: Changes) -> list[Any]:
-        below = defaultdict(list)
+    def of_parts(self, node: Basic, changes: Changes) -> list[Value]:
+        below: dict[int, list[tuple[Path, Basic]]] = {}
         for path, new in changes:
-            below[path[0]].append((path[1:], new))
+            below.setdefault(path[0], []).append((path[1:], new))
         return [self.of(part, below.get(index, ())) for index, part in enumerate(parts_of(node))]
 
     @cached_property
@@ -112,37 +125,42 @@ class _Values:
         moved = ({x: self.point[x] + way * step for x, step in (steps | {TIME: _STEP}).items()} for way in (1, -1))
         return [_Values(examiner, self.checked, self.point | values) for values in moved]
 
-    def _combine(self, node: Basic, changes: Changes) -> Any:
+    def _combine(self, node: Basic, changes: Changes) -> Value:
         parts = self.of_parts(node, changes)
-        if node.is_Add or node.is_Mul:
-            value = reduce(add if node.is_Add else mul, parts)
-            is_number = not isinstance(value, mpmath.matrix)
-            if changes and node.is_Add and len(parts) == 2 and is_number and parts[0] != 0 and value == 0:
+        if node.is_Mul:
+            return reduce(mul, parts)
+        if node.is_Add:
+            value = reduce(add, parts)
+            if changes and len(parts) == 2 and isinstance(value, acb) and value.contains(0) and parts[0] != 0:
                 raise ZeroDivisionError  # a bracket such as z - z repairs nothing, though it may balance
             return value
         if isinstance(node, ImmutableMatrix):
-            return mpmath.matrix([parts[start : start + node.cols] for start in range(0, len(parts), node.cols)])
-        if isinstance(node, AppliedUndef):
-            return _OF_MATRICES[node.name](parts[0])
-        if abs(power := parts[-1]) > 1e6:
+            return acb_mat(*node.shape, parts)
+        if _size_of(parts[-1]) > _LARGEST_POWER:
             raise OverflowError
-        return parts[0] ** (int(power) if mpmath.isint(power) else power) if node.is_Pow else mpmath.exp(power)
+        if not node.is_Pow:
+            return _FUNCTIONS[node.func](*parts)
+        base, power = parts
+        if isinstance(base, acb_mat):
+            whole = int(complex(power).real)
+            return (base.inv() if whole < 0 else base) ** abs(whole)
+        return base**power
 
-    def _leaf(self, node: Basic) -> Any:
+    def _leaf(self, node: Basic) -> Value:
         if type(node) is Symbol and node in self.point and node not in self.examiner.model.definitions:
             node = self.point[node]
         if node.is_Rational:
-            return mpmath.mpf(node.p) / node.q
+            return acb(node.p) / node.q
         examiner, sides = self.examiner, self.checked.sides
         assert sides is not None
-        expr = examiner.scope.parse(to_text(node, as_written=True))
+        expr = examiner.scope.parse(to_text(node, as_written=True)).xreplace(dict(self.checked.statement.states))
         expr = examiner.operators.reduce(expr) if self.checked.mode == "operator" else examiner.answers.resolve(expr)
         self._give_values(expr)
         if expr.has(AppliedUndef):
             expr = with_sample_functions(Tuple(expr, *sides.formula))[0]
         if is_matrix(expr):
-            return mpmath.matrix(evaluate(expr, self.point, DIGITS))
-        return value_at(expr, sides, self.point, DIGITS)[0]
+            return acb_mat([list(map(acb, row)) for row in evaluate(expr, self.point, DIGITS)])
+        return acb(value_at(expr, sides, self.point, DIGITS)[0])
 
     def _give_values(self, expr: Basic) -> None:
         """Free unknowns take any unremarkable values."""
@@ -151,6 +169,4 @@ class _Values:
 
 
 def _is_arithmetic(node: Basic) -> bool:
-    if isinstance(node, AppliedUndef):
-        return node.name in _OF_MATRICES
-    return bool(node.is_Add or node.is_Mul or node.is_Pow or isinstance(node, exp | ImmutableMatrix))
+    return bool(node.is_Add or node.is_Mul or node.is_Pow or type(node) in (*_FUNCTIONS, ImmutableMatrix))

@@ -47,7 +47,7 @@ class PutBack:
     def value_where(self, values: dict[Symbol, Expr]) -> Basic:
         return ask("limit", self.formula, at=values)
 
-    def start(self) -> Finding:
+    def start(self, *, testable: bool = True) -> Finding:
         """Whether the formula is right at t = 0."""
         question = self.question
         if question.kind not in IN_TIME or TIME in dict(question.at):
@@ -59,9 +59,9 @@ class PutBack:
             fixed = {x: start for x, start in self.model.initial.items() if isinstance(start, Expr)}
             at_start = question.about[0].xreplace(fixed | {TIME: S.Zero})
             ours = ours if at_start.has(*self.model.states) else at_start
-        return _finding(Examiner(self.examiner.scope), self.value_where({TIME: S.Zero}), ours)
+        return _finding(Examiner(self.examiner.scope), self.value_where({TIME: S.Zero}), ours, testable=testable)
 
-    def equation(self) -> Finding:
+    def equation(self, *, testable: bool = True) -> Finding:
         """Whether the formula obeys the differential equation of its question."""
         if not self.is_in_time:
             return _CANNOT
@@ -73,7 +73,8 @@ class PutBack:
         if is_point_probability(self.question, self.model.states):
             # Far enough from n = 0 that a formula for p_n may stand for its neighbours.
             guards = [Ge(count, 2) for count in indices_of(self.question) if count.is_Symbol]
-        return _finding(self.there, self.formula.diff(TIME), _on_trajectory(right, self.model.states), *guards)
+        right = _on_trajectory(right, self.model.states)
+        return _finding(self.there, self.formula.diff(TIME), right, *guards, testable=testable)
 
     def balances(self) -> Iterator[tuple[Basic, Finding]]:
         """For a steady state: each rate of change that holds it, and whether that rate is zero."""
@@ -101,14 +102,16 @@ def strengthened(examiner: Examiner, checked: Checked) -> Checked:
     put = PutBack.of(examiner, checked.statement)
     if put is None or not put.is_in_time or put.question.kind not in ("pgf", "trajectory"):
         return checked
-    equation, start = put.equation(), put.start()
-    if put.there.answers.numeric or not put.question.about[0].is_Symbol:
+    testable = checked.finding.how != "tested"  # a second test would add nothing
+    equation = put.equation(testable=testable)
+    if put.there.answers.numeric or not put.question.about[0].is_Symbol or not (testable or equation.how):
         return checked
+    start = put.start(testable=testable)
     finding = weakest_of([start, equation])
-    if finding.how == "proved" or (finding.how == "tested" and checked.finding.how != "tested"):
+    if finding.how in ("proved", "tested"):
         remark = prose("It satisfies the model's equation and the initial condition, which have one solution.")
         return replace(checked, mode="residual", finding=finding, remark=remark)
-    if finding.outcome == "fails" and checked.finding.how != "tested":
+    if finding.outcome == "fails":
         where = "the initial condition" if finding is start else "the model's equation"
         return replace(checked, mode="residual", finding=finding, remark=prose("Put the formula into {}.", where))
     return checked
@@ -118,8 +121,8 @@ def _on_trajectory(expr: Expr, states: tuple[Symbol, ...]) -> Expr:
     return expr.xreplace({state: ask("trajectory", state) for state in states})
 
 
-def _finding(examiner: Examiner, left: Basic, right: Basic, *assumed: Basic) -> Finding:
+def _finding(examiner: Examiner, left: Basic, right: Basic, *assumed: Basic, testable: bool = True) -> Finding:
     try:
-        return examiner.compare(examiner.sides(left, "=", right), *assumed)
+        return examiner.compare(replace(examiner.sides(left, "=", right), testable=testable), *assumed)
     except NoAnswer:
         return _CANNOT

@@ -51,6 +51,16 @@ def support(parts: Sequence[Checked]) -> Prose:
     return joined([how, *(part.remark for part in parts), branches if any(p.finding.branches for p in parts) else None])
 
 
+def states_taken(checked: Checked) -> Prose | None:
+    """How the states outside any question were read."""
+    if not (states := checked.statement.states):
+        return None
+    if not isinstance(meaning := states[0][1], Question):
+        return prose("The states add up to their total at the start.")
+    where = "disease-free" if meaning.kind == "dfe" else "endemic"
+    return prose("A state outside a question is taken at the {} equilibrium.", where)
+
+
 def _figure_holds(checked: Checked) -> Prose:
     figure, ours = Figure.of(checked.statement), checked.finding.values[0]
     how = "Computed numerically" if checked.finding.how == "numeric" else "Computed from the exact formula"

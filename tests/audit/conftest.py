@@ -36,6 +36,24 @@ MODELS = {
         "infected": ["I"],
         "values": {"beta": 2, "gamma": 1, "N": 8, "t": 1},
     },
+    "closed": {
+        "transitions": "S -> I; beta*S*I/N \n I -> S; gamma*I",
+        "define": {"N": "S + I"},
+        "initial": {"S": "m - 1", "I": 1},
+        "infected": ["I"],
+    },
+    "replaced": {
+        "transitions": "-> S; mu*N \n S -> I; beta*S*I \n S -> ; mu*S \n I -> ; mu*I",
+        "initial": {"S": "N - 1", "I": 1},
+        "infected": ["I"],
+    },
+    "toggle": {"transitions": "X -> Y; a*X \n Y -> X; b*Y", "initial": {"X": "N"}},
+    "strains": {
+        "odes": {"S": "1 - a*S*I - b*S*J - S", "I": "a*S*I - I", "J": "b*S*J - J"},
+        "infected": ["I", "J"],
+        "values": {"a": 3, "b": 2},
+    },
+    "virus": {"odes": {"x": "1 - x - b*x*v", "y": "b*x*v - a*y", "v": "k*y - u*v"}, "infected": ["y", "v"]},
     "seir": {
         "transitions": [
             "-> S; Lambda",

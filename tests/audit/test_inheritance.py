@@ -2,6 +2,8 @@
 
 import pytest
 
+import symgf
+
 P, UP, DOWN = "prob(X=n)", "prob(X=n+1)", "prob(X=n-1)"
 G, GZ, GT = "pgf(X)", "diff(pgf(X), z)", "diff(pgf(X), t)"
 M = "(2*a/d*(1 - exp(-d*t)))"  # the queue's mean, with its arrivals doubled
@@ -57,6 +59,12 @@ CHAINS = [
     ("sis", "R0() = beta/(2*gamma)", "critical(beta) = 2*gamma"),
     ("sis", "R0() = beta/(2*gamma)", "endemic(S) = 2*N*gamma/beta"),
     ("seir", ODE, f"R0() = {R0}"),
+    ("sis", "ode(I) = beta*S*I/N - 2*gamma*I", "endemic(I) = N*(1 - 2*gamma/beta)"),
+    ("toggle", "mean(Y) = N*a/(a + b)", "mean(X) = N*b/(a + b)"),
+    ("toggle", "var(Y) = N*a/b", "var(X) = N*a/b"),
+    ("queue", "ode(X) = 2*a - d*X", f"mean(X) = {M}"),
+    ("queue", "pgf(X, t=0) = z", "mean(X) = m + exp(-d*t)"),
+    ("queue", f"log(pgf(X)) = {M}*(z - 1)", f"var(X) = {M}"),
     ("seir", ODE, V),
     ("seir", ODE, "endemic(S) = (sigma + mu)*gamma/(beta*sigma)"),
     ("seir", ODE, "jacobian() = [[-mu, 0, -beta*Lambda/mu], [0, -sigma - mu, beta*Lambda/mu], [0, sigma, -gamma]]"),
@@ -122,6 +130,22 @@ def test_two_slips_are_taken_together(audited):
 def test_a_claim_that_follows_nothing_that_fails_is_a_root(audited):
     found = audited("queue", PGF, "pgf(X, t=0) = 1", {"says": f"mean(X) = {M}", "follows": "2"})
     assert found[2].inherited is False
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [(ODE, "ode(E) = beta*S*I - sigma*E"), ("new_infections() = [[0, beta], [0, 0]]", V)]
+)
+def test_an_equation_read_off_the_rates_inherits_nothing_from_its_neighbour(audited, first, second):
+    assert audited("seir", first, {"says": second, "follows": "1"})[1].inherited is False
+
+
+def test_a_slip_that_is_copied_from_another_model_counts_once(tmp_path):
+    slip = '[[claim]]\nref = "{}"\nsays = "ode(X) = {} - {}*d*X"\n'
+    (tmp_path / "first.toml").write_text('transitions = "-> X; a \\n X -> ; d*X"\n' + slip.format("1", "a", 2))
+    again = "".join(slip.format(k, "b", k) + 'other = "first.toml"\n' for k in (2, 3))
+    (tmp_path / "second.toml").write_text('transitions = "-> X; b \\n X -> ; d*X"\n' + again)
+    found = symgf.audit(tmp_path / "second.toml")
+    assert [verdict.label for verdict in found] == ["fails (inherited from 1 in first)", "fails (root error)"]
 
 
 def test_where_the_link_cannot_be_followed_it_is_neither(audited):

@@ -19,6 +19,15 @@ F, V = "[[0, beta*Lambda/mu], [0, 0]]", "[[sigma + mu, 0], [-sigma, gamma + mu]]
 R0 = "beta*Lambda*sigma/(mu*(sigma + mu)*(gamma + mu))"
 
 HOLD = [
+    ("birth_death", "mean(X) = 0", "i = 0"),
+    ("closed", "endemic(I) = N*(1 - gamma/beta)"),
+    ("closed", "N = m"),
+    ("closed", "diff(prob(I=N), t) = beta*(N - 1)/N*prob(I=N-1) - gamma*N*prob(I=N)"),
+    ("closed", "diff(I, t) = gamma*I*(R0()*S/N - 1)"),
+    ("replaced", "ode(I) = beta*I*(N - I) - mu*I"),
+    ("seir", "new_infections() = [[0, beta*S], [0, 0]]"),
+    ("strains", "endemic(S) = 1/a"),
+    ("strains", "endemic(S) = 1/b", "b > a", "b > 1"),
     ("birth_death", f"pgf(X) = {KENDALL}"),
     ("birth_death", "var(X) = i*(b + d)/(b - d)*g*(g - 1)"),
     ("birth_death", "var(X) = i*(b + d)*g*abs(g - 1)/abs(b - d)"),
@@ -139,6 +148,12 @@ FAIL = [
     ("seir", "new_infections() = [[0, beta*Lambda/mu, 0], [0, 0, 0], [0, 0, 0]]"),
     ("seir", f"R0() = sqrt({R0})"),
     ("vector", "R0() = a*b/(r*m)"),
+    ("birth_death", "mean(X, t=oo) = i"),
+    ("birth_death", "2*sqrt(b*d) < b + d"),
+    ("closed", "R0() = beta*N/gamma"),
+    ("closed", "diff(I, t) = gamma*I*(R0() - 1)"),
+    ("fading", "exp(-3*t) <= mean(X)"),
+    ("strains", "endemic(S) = 1/a", "b > a", "b > 1"),
 ]
 
 
@@ -190,6 +205,9 @@ def test_the_counterexample_gives_both_sides_values(models):
         ("seir", "dfe(S) = Lambda/gamma", "not an equilibrium"),
         ("seir", "transfers() = [[sigma + mu, 0], [sigma, gamma + mu]]", "row 2, column 1"),
         ("vector", "R0() = a*b/(r*m)", "square of the spectral radius"),
+        ("virus", "R0() = b*k/(a*u)", 'add new_infections = ["x -> y"]'),
+        ("seir", "transfers() = [[gamma + mu, -sigma], [0, sigma + mu]]", "in the order I and E"),
+        ("seir", "transfers() = [[sigma + mu, -sigma], [0, gamma + mu]]", "transpose"),
     ],
 )
 def test_a_failure_is_explained_in_the_fields_terms(models, name, says, words):
@@ -249,6 +267,24 @@ def test_an_operators_counterexample_is_a_real_law(models):
 )
 def test_the_repair_names_the_edit(models, says, repair):
     assert repair in str(judge(models("birth_death"), says).repair)
+
+
+def test_a_term_may_have_lost_several_factors(models):
+    repair = judge(models("seir"), "ode(S) = Lambda - beta - mu*S").repair
+    assert str(repair) in ("multiply -beta by I*S", "multiply -beta by S*I")
+
+
+def test_no_repair_makes_a_first_integral_trivial(models):
+    says = {"says": ("along((1 - z)/(d*z - d^2)*exp((d - d^2)*t)) = 0",), "define": {"r": "b/d"}}
+    verdict = judge(models("birth_death"), Claim("1", **says))
+    assert verdict.verdict == "fails"
+    for repaired in verdict.repaired:
+        (integral,) = models("birth_death").parse(to_text(repaired.lhs, as_written=True), define=says["define"]).about
+        assert sympy.simplify(integral).has(sympy.Symbol("z"))
+
+
+def test_an_assumption_on_an_unknown_function_is_kept(models):
+    assert judge(models("fading"), claim("mean(X) >= i*exp(-t)", "mu(t) < 1")).verdict == "holds"
 
 
 def test_readings(audited):
