@@ -18,6 +18,11 @@ from symgf.render.document import (
 from symgf.render.handouts.material import KINDS, Material
 from symgf.render.reporting.description import note
 
+_PLAN = (
+    "Each chapter works through one model, from its events to its results. Exercises then apply the same method to a "
+    "changed model, and the last of them show a result with a slip in it to find. The solutions are separate."
+)
+
 
 @dataclass(frozen=True)
 class Heading:
@@ -35,6 +40,8 @@ def assemble_sheet(parts: Sequence[Material], heading: Heading, sheet: int) -> D
         pieces = {"Worked example": part.example, "Exercises": part.worksheet(sheet), "Find the error": part.errors}
         chapters.append({name: blocks for name, blocks in pieces.items() if blocks})
     opening = [Paragraph(text("Name: " + "." * 70))] if sheet else []
+    if parts[1:] and heading.kind == "all":
+        opening.append(Paragraph(text(_PLAN)))
     subtitle = KINDS[heading.kind].replace("example", "examples" if parts[1:] else "example")
     subtitle += f", sheet {sheet}" if sheet else ""
     return _document(parts, heading, subtitle, [*opening, *_arrange(parts, chapters, own_pages=True)])

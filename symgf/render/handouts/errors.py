@@ -4,6 +4,7 @@ Either way the audit is the solution, so a statement is called wrong only if the
 """
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import islice
 
 from symgf.algebra.tidy import size
@@ -38,7 +39,7 @@ _HINTS = {
     "sign": "Check the signs.",
     "index": "Check the indices and the powers.",
     "symbol": "Check that each letter is the right one.",
-    "factor": "Look for a missing factor. Do the units agree?",
+    "factor": "Look for a missing factor.",
     "term": "Look for a missing term.",
 }
 
@@ -83,6 +84,15 @@ def _set(model: Model, verdict: Verdict, slip: str, number: str) -> tuple[Exerci
     hint = _HINTS.get(slip, "Try a special case in which you know the answer, or derive it and compare.")
     tag = stars(2 if verdict.repair else 3)
     exercise = Exercise(title, (Paragraph(opening), *printed, Paragraph(text(task))), text(hint), 3.5, tag, number)
-    audit = claim_box(verdict, model, "").blocks
+    audit = claim_box(_wrong_lines(verdict), model, "").blocks
     source = () if slip else (Paragraph(text(f"This is the claim “{verdict.ref}”."), small=True),)
     return exercise, Exercise(title, (*audit, *source), tag=tag, number=number)
+
+
+def _wrong_lines(verdict: Verdict) -> Verdict:
+    """Of a system of equations, the solution repeats only those that need repair."""
+    if not len(verdict.printed) == len(verdict.repaired) == len(verdict.derived):
+        return verdict
+    wrong = [k for k, line in enumerate(verdict.printed) if line != verdict.repaired[k]]
+    printed, derived = (tuple(lines[k] for k in wrong) for lines in (verdict.printed, verdict.derived))
+    return replace(verdict, printed=printed, derived=derived) if wrong else verdict

@@ -86,7 +86,7 @@ def prepare(given: Model, request: Request) -> Material:
 
 
 def _example(model: Model, given: Model, picture: PictureKind) -> tuple[Block, ...]:
-    """A report's chapter, without the centre manifold, which is past a first course."""
+    """A report's chapter, without the centre manifold, which is past a first course, or what has no working."""
     if TIME not in given.values and model.states[1:] and not is_linear(model):
         # Its moments at a time of our own choosing could take minutes, and nobody has asked for them.
         model = model.replace(values={name: value for name, value in model.values.items() if name != TIME})
@@ -97,6 +97,7 @@ def _example(model: Model, given: Model, picture: PictureKind) -> tuple[Block, .
             results=tuple(result for result in topic.results if result.question != ask("bifurcation")),
         )
         for topic in outline(model)
+        if topic.steps
     ]
     blocks = write_chapter(model, (picture,), topics=topics).section.blocks
     if added := [name for name in model.parameters if name in model.values and name not in given.values]:

@@ -78,6 +78,7 @@ def _likely_slips(model: Model, true: Basic) -> Iterator[Edit]:
             is_likely = False
         elif edit.kind == "sign":
             is_bracket = old.is_Add and new.is_Add and _is_negative(old.args[0]) >= _is_negative(new.args[0])
+            is_bracket = is_bracket and (size(old) <= 4 or len(set(old.args) - set(new.args)) == 1)
             is_likely = is_bracket or (isinstance(old, exp) and isinstance(new, exp))
         elif edit.kind == "index":
             is_likely = (old.is_Add and new in counts) or (old.is_Pow and old.exp.is_Integer and new == old.base)
@@ -110,5 +111,7 @@ def _is_omission(old: Basic, new: Basic, *, is_whole: bool) -> bool:
     if new.is_Number or not 0 < lost <= min(6, size(new) + 2) or len(questions_in(new)) < len(questions_in(old)):
         return False
     if old.is_Mul:
-        return any(not (part.is_Number or (part.is_Pow and part.exp == -1)) for part in Mul.make_args(new))
+        return lost <= 3 and any(
+            not (part.is_Number or (part.is_Pow and part.exp == -1)) for part in Mul.make_args(new)
+        )
     return is_whole or new.is_Symbol or (new.is_Add and not _is_negative(new.args[0]))

@@ -73,6 +73,9 @@ class _Setter:
     def exact(self, *questions: Basic) -> list[Result]:
         return [result for result in (self.derivation.ask(q, "exact") for q in questions) if is_short(result)]
 
+    def routine(self, question: Basic) -> list[Result]:
+        return [result for result in self.exact(question) if size(result.expr) <= _BY_HAND / 3]
+
     def equations(self) -> Iterator[Task]:
         states = self.model.states
         counts, variables = self.model.count_variables(states), self.model.pgf_variables(states)
@@ -315,14 +318,13 @@ class _Setter:
         ]
         names = [lever] if lever in used else leaving or used
         for name in names[:1]:
-            slope = self.exact(ask("elasticity", R0, name))
             yield Task(
                 "elasticity",
                 "Sensitivity",
                 1,
                 prose("By what per cent does {} change for a rise of one per cent in {}?", R0, name),
                 prose("This is the elasticity: the derivative of log {} with respect to log {}.", R0, name),
-                slope,
+                self.routine(ask("elasticity", R0, name)),
             )
             yield Task(
                 "critical",
@@ -330,7 +332,7 @@ class _Setter:
                 1,
                 prose("Find the value of {} at which the infection is just unable to spread.", name),
                 prose("Solve {}.", equals(R0, 1)),
-                self.exact(ask("critical", name)),
+                self.routine(ask("critical", name)),
             )
 
 

@@ -8,7 +8,7 @@ from sympy import Expr, Float, Symbol
 
 from symgf.model.latex import to_latex
 from symgf.model.model import Model
-from symgf.model.prose import Prose
+from symgf.model.prose import Prose, prose
 from symgf.model.question import equals
 from symgf.model.steps import Step
 from symgf.render.document import (
@@ -45,7 +45,7 @@ class Worksheet:
 
 
 def stars(grade: int) -> Text:
-    return text(Math(r"{\star}" * grade))
+    return text(Math(r"{\bigstar}" * grade))
 
 
 def introduce(model: Model, *, story: Sequence[Block] | None = None) -> list[Block]:
@@ -56,10 +56,10 @@ def introduce(model: Model, *, story: Sequence[Block] | None = None) -> list[Blo
     if model.transitions and (story is None or diagram is None):
         blocks.append(description.transitions_table(model))
     blocks += description.setting(model)
-    if not model.has_initial and not model.age:
-        first = model.states[0]
-        start = text("A count at the start is written like ", model.initial[first], ".", model=model)
-        blocks.append(Paragraph(start))
+    if not (model.has_initial or model.age or model.infected):
+        first, others = model.states[0], ", and likewise for the other states" if model.states[1:] else ""
+        start = prose("At the start, {} is a given number {}{}.", first, model.initial[first], others)
+        blocks.append(Paragraph(text(start, model=model)))
     if story is None and model.meaning and (symbols := description.symbols_table(model.replace(values={}))):
         blocks.append(symbols)
     return blocks

@@ -22,7 +22,7 @@ _SECONDS, _RUNS = 6, 2000
 
 
 class Distribution(Picture):
-    name, keys = "distribution", ("prob", "var", "pde")
+    name, keys = "distribution", ("numeric", "prob", "var", "pde")
 
     def suits(self) -> bool:
         return self.is_random and len(self.model.states) == 1
@@ -36,6 +36,8 @@ class Distribution(Picture):
         if len(times) > len(_MARKERS):
             raise NoAnswer(f"one picture has room for {len(_MARKERS)} times")
         laws, is_exact = self._laws(values, times)
+        if all(law[0] > 1 - 1e-12 for law in laws):
+            raise NoAnswer(f"{state} is zero for certain at these times")
         low = min(int(np.searchsorted(law.cumsum(), _TAIL)) for law in laws)
         high = max(int(np.searchsorted(law.cumsum(), 1 - _TAIL)) for law in laws) + 1
         low = 0 if low < high / 4 else low - 1

@@ -24,7 +24,7 @@ _DWARFED = 25  # a state this many times the size of the infected would flatten 
 
 
 class Paths(Picture):
-    name, keys = "paths", ("var", "mean", "ode")
+    name, keys = "paths", ("ode", "var", "mean")
 
     def suits(self) -> bool:
         return bool(self.model.transitions and not self.model.age)
@@ -34,6 +34,8 @@ class Paths(Picture):
         flow = np.array(trajectories(self.model, values, list(times[::2])).value, float)
         if not np.isfinite(flow).all():
             raise NoAnswer("the solution grows past all bounds before the last time; choose an earlier one")
+        if not flow.any():
+            raise NoAnswer("every state is empty at the start, and stays so")
         model, linear = self.model, is_linear(self.model)
         # One state of many would be an arbitrary choice, unless the user has made it.
         most = 5 if self.is_asked_for or linear else 3 if model.infected else 1
@@ -109,7 +111,8 @@ class Paths(Picture):
         axes.set_xlim(0, times[-1])
         axes.set_ylim(bottom=max(axes.get_ylim()[0], min(flow.min(), 0)))
         heights = sorted(peaks[x] for x in states if peaks[x] > 0)
-        if heights and heights[-1] > _DWARFED / 2 * heights[len(heights) // 2 - 1] and flow.min() > -1e-9 * heights[-1]:
+        is_uneven = heights[1:] and heights[-1] > min(10 * heights[-2], 100 * heights[len(heights) // 2])
+        if is_uneven and flow.min() > -1e-9 * heights[-1]:
             axes.set_yscale("log")
             axes.set_ylim(max(heights[0] / 30, heights[-1] / 1e9), 2 * heights[-1])
             axes.yaxis.set_major_formatter(lambda value, _: f"$10^{{{round(np.log10(value))}}}$")
