@@ -6,6 +6,7 @@ audit compares, so a master equation is just an equation that is linear in `prob
 
 from collections.abc import Iterable, Mapping
 from enum import Enum, auto
+from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
 from sympy import Basic, Eq, Expr, Symbol, sstr
@@ -105,11 +106,16 @@ def equals(left: Expr, right: Expr | int) -> Relational:
 
 def questions_in(expr: Basic, *, nested: bool = False) -> list[Question]:
     """The outermost questions in an expression, in a fixed order; with `nested`, those inside them too."""
-    found = sorted(expr.atoms(Question), key=lambda question: question.name)
+    found = list(_outermost(expr))
     if nested:
         inner = [part for question in found for part in (*question.about, *(value for _, value in question.at))]
         found = list(dict.fromkeys([*found, *(q for part in inner for q in questions_in(part, nested=True))]))
     return found
+
+
+@lru_cache(maxsize=1024, typed=True)
+def _outermost(expr: Basic) -> tuple[Question, ...]:
+    return tuple(sorted(expr.atoms(Question), key=lambda question: question.name))
 
 
 def _spell(kind: str, about: tuple[Basic, ...], at: tuple[tuple[Symbol, Expr], ...]) -> str:
@@ -119,6 +125,7 @@ def _spell(kind: str, about: tuple[Basic, ...], at: tuple[tuple[Symbol, Expr], .
     return f"{kind}({', '.join([*words, *(f'{name}={_word(value)}' for name, value in at)])})"
 
 
+@lru_cache(maxsize=1024, typed=True)
 def _word(part: Basic) -> str:
     if isinstance(part, Symbol):
         return str(part.name)

@@ -1,6 +1,7 @@
 """The whole derivation of a model, in reading order: what `symgf derive` prints and what reports set."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -11,7 +12,7 @@ from symgf.algebra.domain import domain_of
 from symgf.algebra.rational import coefficients
 from symgf.algebra.solution import Solution
 from symgf.derivation import Derivation
-from symgf.errors import InputError
+from symgf.errors import InputError, NoAnswer
 from symgf.model.memo import per_model
 from symgf.model.model import Model
 from symgf.model.parts import TIME, Transition
@@ -20,7 +21,7 @@ from symgf.model.question import Question, ask, equals
 from symgf.model.steps import Step
 from symgf.outline.editing import gathered, in_own_names, shortened
 from symgf.result import Result
-from symgf.solvers import METHODS
+from symgf.solvers import METHODS, guarded
 from symgf.stochastic.lumping import lumped
 
 _TIME_LIMIT = 4  # a report asks dozens of questions that nobody chose, so each gets less than one that is asked for
@@ -145,8 +146,15 @@ class _Writer:
         return Section(key, title, tuple(edited), tuple(results))
 
     def best(self, *questions: Basic) -> list[Result]:
-        """Answers by the best method; where there is none, the reason."""
-        return [self.derivation.ask(question) for question in questions]
+        """Answers by the best method; where there is none, the reason. After a number that is slow, none is tried."""
+        results, method = [], None
+        for question in questions:
+            result = self.derivation.ask(question, method)
+            if result.expr is None and not _has_outcome_in(result, _TIME_LIMIT):
+                method = "exact"
+                result = self.derivation.ask(question, method)
+            results.append(result)
+        return results
 
     def exact(self, *questions: Basic) -> list[Result]:
         """The closed forms among these, without a word about the rest."""
@@ -158,7 +166,7 @@ class _Writer:
 
     def if_quick(self, question: Basic, method: str | None = None) -> list[Result]:
         result = self.aside.ask(question, method)
-        return [result] if result.method else []
+        return [result] if _has_outcome_in(result, _SIDE_LIMIT) and result.method else []
 
     def stochastic(self, *, linear: bool) -> Iterator[Section]:
         model, states = self.model, self.model.states
@@ -221,7 +229,9 @@ class _Writer:
                 endemic = self.answerable(ask("endemic", model.infected[-1]))
                 if endemic and endemic[0].expr is not None and len(model.states) <= _MOST_MARGINALS:
                     endemic = self.exact(*(ask("endemic", x) for x in model.states)) or endemic
-                extra = [*steps("stability"), *self.if_quick(ask("bifurcation"))] if endemic else []
+                extra: list[Step | Result] = (
+                    [*steps("stability"), *self.if_quick(ask("bifurcation"))] if endemic else []
+                )
                 yield self.section("endemic", "The endemic state", [*endemic, *extra])
         elif len(model.states) <= _FEW and not model.age:
             yield self.section("endemic", "Equilibria", self.exact(ask("equilibria")))
@@ -240,6 +250,14 @@ class _Writer:
         steps = [step for result, _ in beside for step in result.steps if not _states_number(step)]
         working = self.section("closure", "", steps).steps
         yield Section("closure", "The methods side by side", (*working, *map(_compare, beside)), ())
+
+
+def _has_outcome_in(result: Result, seconds: float) -> bool:
+    """Whether the search for a result's number ends in this time, with or without one."""
+    with suppress(NoAnswer), guarded(seconds, "finding a number"):
+        _ = result.value  # the result keeps it
+        return True
+    return False
 
 
 def _critical_case(model: Model) -> Iterator[Section]:

@@ -103,6 +103,10 @@ def test_word_has_real_equations(hostile, tmp_path):
     with ZipFile(write(hostile, tmp_path / "a.docx", Options("letter"))) as file:
         body = file.read("word/document.xml")
         assert any(name.endswith(".png") for name in file.namelist())
+        parts = {name: ElementTree.fromstring(file.read(name)) for name in file.namelist() if name.endswith(".xml")}
+    defined = [value for style in parts["word/styles.xml"] for key, value in style.items() if key.endswith("styleId")]
+    assert len(set(defined)) == len(defined)
+    assert set(re.findall(r'pStyle w:val="(\w+)"', body.decode())) <= set(defined)
     assert_as_typed("".join(ElementTree.fromstring(body).itertext()))
     assert b"<m:f>" in body
     assert b'w:w="12240"' in body

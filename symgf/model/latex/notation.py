@@ -84,7 +84,7 @@ def _short_variables(model: Model, taken: frozenset[str]) -> dict[Symbol, str]:
     ):
         return {}
     labels = next(cut for k in count(1) if len(set(cut := [word[:k] for word in words])) == len(words))
-    short = {}
+    short: dict[Symbol, str] = {}
     for letter, variables in (
         (model.z, model.pgf_variables(model.states)),
         (model.n, model.count_variables(model.states)),

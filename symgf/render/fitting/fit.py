@@ -74,12 +74,20 @@ def fit_text(content: Text, width: float, names: Names) -> Text:
 
 
 def lift_out(cell: Text, width: float, lifted: dict[str, str]) -> Text:
-    """A table's cell with a name for each formula that would fill many lines of it. `lifted` gathers them."""
+    """A table's cell with a name for each formula that it cannot hold whole. `lifted` gathers them."""
     spans = list(cell)
     for place, span in enumerate(cell):
-        if isinstance(span, Math) and len(span.latex) > 60 and measure(span.latex, INLINE) > max(4 * width, 36):
+        if isinstance(span, Math) and len(span.latex) > 60 and _overflows(span.latex, width):
             spans[place] = Math(lifted.setdefault(span.latex, rf"\mathcal{{B}}_{{{len(lifted) + 1}}}"))
     return tuple(spans)
+
+
+def _overflows(latex: str, width: float) -> bool:
+    """Whether a formula would fill many lines of a cell, or has a part that cannot be broken to fit it."""
+    if (needed := measure(latex, INLINE)) <= width:
+        return False
+    trial = Names()
+    return needed > max(4 * width, 36) or bool(trial.used_in(" ".join(break_inline(latex, width, trial))))
 
 
 def _fit_inline(latex: str, width: float, names: Names) -> Text:

@@ -74,6 +74,8 @@ class Finding:
     repair: Text  # or else the first sentence of the claim's note
     cell: tuple[Text, ...] = ()  # table, row, column, the printed figure and ours
     remark: Text = ()
+    name: str = ""  # as a claim of another file cites it
+    causes: tuple[str, ...] = ()
 
     @property
     def root(self) -> bool:
@@ -104,15 +106,26 @@ def summarise(verdict: Verdict, model: Model, scope: str) -> Finding:
     label = f"table {verdict.claim.cell[0]}" if cell else claim_label(scope, verdict.ref)
     remark = note(verdict.claim.note.strip(), model) if cell else ()
     heirs = len(verdict.heirs)
+    name = f"{verdict.ref} in {model.name}"
     return Finding(
-        verdict.ref, label, verdict.verdict, verdict.inherited, heirs, _result(verdict), repair, cell, remark
+        verdict.ref,
+        label,
+        verdict.verdict,
+        verdict.inherited,
+        heirs,
+        _result(verdict),
+        repair,
+        cell,
+        remark,
+        name,
+        tuple(verdict.causes),
     )
 
 
 def claim_box(verdict: Verdict, model: Model, scope: str, *, ours: str = "") -> Box:
     """As printed, as derived, the verdict and the evidence. `ours` labels the equation that the claim answers to."""
     blocks = list(_holding(verdict, model, ours) if verdict.verdict == "holds" else _failing(verdict, model, ours))
-    if verdict.claim.other:
+    if _compares(verdict):
         blocks.append(Paragraph(text("The other model is that of ", code(verdict.claim.other), "."), small=True))
     if verdict.claim.note.strip():
         blocks.append(Paragraph(text(emphasis("Note."), " ", note(verdict.claim.note.strip(), model)), small=True))
@@ -200,15 +213,22 @@ def subject(relation: Basic) -> Question | None:
     return left if isinstance(left, Question) else None
 
 
+def _compares(verdict: Verdict) -> bool:
+    """Whether a claim is about another model. Its `other` may only say where the source copied it from."""
+    return any(question.kind == "other" for each in verdict.printed for question in questions_in(each, nested=True))
+
+
 def _result(verdict: Verdict) -> str:
     if verdict.printed_figure:
         return RESULTS["figure"]
-    if verdict.key == "pde" and verdict.printed and not verdict.claim.other:
+    # A comparison with another model says nothing of whether this model's own result stands.
+    if not verdict.printed or _compares(verdict):
+        return ""
+    if verdict.key == "pde":
         kinds = {question.kind for question in questions_in(verdict.printed[0], nested=True)}
         if kinds == {"diff", "pgf"}:  # the PDE, however its terms are shared between the sides
             return RESULTS["diff pgf"]
-    # A comparison with another model says nothing of whether this model's own result stands.
-    question = subject(verdict.printed[0]) if verdict.printed and not verdict.claim.other else None
+    question = subject(verdict.printed[0])
     if question is None or any(value == 0 for _, value in question.at):
         return ""
     if question.kind == "diff":

@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from itertools import accumulate
 from math import ceil
 from string import ascii_lowercase
@@ -40,7 +41,7 @@ def _root_errors(chapters: Sequence[Chapter], room: int) -> Iterator[Block]:
     if not failed:
         return
     # An error that others inherit matters most; then a wrong result, a wrong step, and last a wrong figure.
-    roots = [(finding, chapter) for finding, chapter in failed if finding.root]
+    roots = [(_with_repeats(finding, failed), chapter) for finding, chapter in failed if finding.root]
     roots.sort(key=lambda pair: (-pair[0].heirs, pair[0].result == RESULTS["figure"], not pair[0].result))
     inherited = sum(bool(finding.inherited) for finding, _ in failed)
     untraced = len(failed) - len(roots) - inherited
@@ -77,6 +78,11 @@ def _root_errors(chapters: Sequence[Chapter], room: int) -> Iterator[Block]:
         others += [text(f"{more} more equations")] if (more := len(rest) - cells - len(named)) else []
         others += [text(Ref("tables", f"{cells} {'cell' if cells == 1 else 'cells'} of tables"))] if cells else []
         yield Paragraph(text("Then: ", joined(others, "; "), "."), small=True)
+
+
+def _with_repeats(root: Finding, failed: list[tuple[Finding, Chapter]]) -> Finding:
+    """An error's heirs include its repeats in other models, and theirs."""
+    return replace(root, heirs=root.heirs + sum(1 + other.heirs for other, _ in failed if root.name in other.causes))
 
 
 def _repair(finding: Finding) -> Text:
