@@ -15,7 +15,7 @@ from sympy import Basic
 from symgf.model.latex import to_latex
 from symgf.model.model import Model
 from symgf.model.text import to_text
-from symgf.render.pictures.style import DASHES, WIDEST, Label, label_of, plain_label
+from symgf.render.pictures.style import DASHES, WIDEST, Label, StyledFigure, label_of, plain_label
 
 Point = tuple[float, float]
 _MARGIN = 3
@@ -84,7 +84,7 @@ class Sketch:
 
     def figure(self) -> Figure:
         (left, bottom, _, _), (width, height) = self.bounds, self.size
-        figure = Figure(figsize=(width / 72, height / 72))
+        figure = StyledFigure(figsize=(width / 72, height / 72))
         place = Affine2D().translate(-left, -bottom).scale(1 / 72) + figure.dpi_scale_trans
         for path, style in self._paths:
             figure.add_artist(PathPatch(path, transform=place, edgecolor="black", **style))

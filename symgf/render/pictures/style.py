@@ -13,6 +13,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.axes import Axes
+from matplotlib.backend_bases import RendererBase
 from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.mathtext import MathTextParser
@@ -106,11 +107,27 @@ def styled() -> Iterator[None]:
                 logger.setLevel(level)
 
 
+class StyledFigure(Figure):
+    """A figure that keeps our settings when its user draws or saves it, and shows in a notebook without pyplot."""
+
+    def draw(self, renderer: RendererBase) -> None:
+        with styled():
+            super().draw(renderer)
+
+    def savefig(self, *arguments: Any, **options: Any) -> None:
+        with styled():
+            super().savefig(*arguments, **options)
+
+    def _repr_png_(self) -> bytes:
+        file = BytesIO()
+        self.savefig(file, format="png", dpi=120, metadata=_UNDATED["png"])
+        return file.getvalue()
+
+
 def save(figure: Figure, kind: PictureKind) -> bytes:
     """The same picture always gives the same bytes."""
     file = BytesIO()
-    with styled():
-        figure.savefig(file, format=kind, dpi=300, metadata=_UNDATED[kind])
+    figure.savefig(file, format=kind, dpi=300, metadata=_UNDATED[kind])
     return file.getvalue()
 
 
@@ -150,7 +167,7 @@ def new_axes(
 ) -> tuple[Figure, Axes]:
     """A plot with its labels. The margins are fixed, since working them out would draw everything twice."""
     width, below, above = 270 + left + right, 32, 8
-    figure = Figure(figsize=(width / 72, height / 72))
+    figure = StyledFigure(figsize=(width / 72, height / 72))
     axes = figure.add_axes((left / width, below / height, 270 / width, 1 - (below + above) / height))
     for axis, label in ((axes.xaxis, across), (axes.yaxis, up)):
         axis.set_label_text(label if isinstance(label, str) else label.text, **getattr(label, "options", {}))
