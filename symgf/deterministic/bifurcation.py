@@ -10,13 +10,13 @@ from dataclasses import replace
 from sympy import Add, Dummy, Expr, Float, Gt, ImmutableMatrix, S, Symbol
 
 from symgf.algebra.budget import budget
-from symgf.algebra.rational import coefficients, fraction, is_identically_zero, solve_linear
+from symgf.algebra.rational import coefficients, fraction, solve_linear
 from symgf.algebra.solution import Certificate, Solution
 from symgf.algebra.zero import certify
 from symgf.deterministic.balance import balance
 from symgf.deterministic.conservation import tallies
 from symgf.deterministic.derivatives import emptied, gradient, jacobian_matrix, near
-from symgf.deterministic.forms import Names, factored, open_conditions, some, written_size
+from symgf.deterministic.forms import Names, expanded_size, factored, neat, open_conditions, some, written_size
 from symgf.deterministic.linearisation import linearise, makes_new_infections
 from symgf.deterministic.mean_field import rate_of_change, vector_field
 from symgf.deterministic.perron import characteristic_coefficients
@@ -31,6 +31,8 @@ from symgf.model.prose import Prose, prose
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
 
+_TOO_LONG = "the coefficient is too long to be of use; with [values] it is a number"
+
 
 def transmission_parameter(model: Model) -> tuple[Symbol, Expr] | None:
     """A parameter to adjust and the value of it that makes R0 = 1; None if all rates of infection are to be scaled.
@@ -39,26 +41,24 @@ def transmission_parameter(model: Model) -> tuple[Symbol, Expr] | None:
     """
     found = threshold(model)
     linear, rows = found.linear, found.cycles[0].rows if len(found.cycles) == 1 else ()
-    options: list[tuple[bool, bool, Symbol, Expr]] = []
-    scalable = can_scale(model)
-    if 0 < len(rows) <= 2 - scalable and sum(written_size(x, found.names) for row in rows for x in row) <= 600:
-        gap = Add(*characteristic_coefficients([[found.names.spell(x) for x in row] for row in rows]))
-        top, bottom = fraction(gap)
-        resting = set().union(*(x.free_symbols for x in linear.at.point.values()))
-        moving = set().union(*(x.free_symbols for x in linear.v.values()))
-        for parameter in (p for p in model.parameters if p in top.free_symbols - resting):
-            line = coefficients(top, [parameter]) or {}
-            if set(line) != {(0,), (1,)}:
-                continue
-            proportional = is_identically_zero(line[0,] - bottom) and parameter not in moving
-            if proportional or not scalable:
-                options.append(
-                    (not proportional, not parameter.name.startswith("beta"), parameter, -line[0,] / line[1,])
-                )
-    for remote, _, parameter, level in sorted(options, key=lambda option: option[:2]):
-        point = given_point(model, [level])
-        if not remote or linear.domain.sign(level) == 1 or (point is not None and (number(level, point) or 0) > 0):
-            return parameter, factored(level)
+    if not 0 < len(rows) <= 2 or sum(written_size(x, found.names) for row in rows for x in row) > 600:
+        return None
+    rows = [[found.names.spell(x) for x in row] for row in rows]
+    resting = set().union(*(x.free_symbols for x in linear.at.point.values()))
+    moving = set().union(*(x.free_symbols for x in linear.v.values()))
+    options = [p for p in model.parameters if p not in resting and any(x.has(p) for row in rows for x in row)]
+    options.sort(key=lambda p: not p.name.startswith("beta"))
+    value, at = rows[0][0], Generic()
+    for parameter in options if len(rows) == 1 else ():
+        if parameter not in moving and at(value.xreplace({parameter: 2 * parameter})) == 2 * at(value):
+            return parameter, neat(1 / value.xreplace({parameter: S.One}))
+    top = S.One if can_scale(model) else fraction(Add(*characteristic_coefficients(rows)))[0]
+    for parameter in options:
+        if set(line := coefficients(top, [parameter]) or {}) == {(0,), (1,)}:
+            level = factored(-line[0,] / line[1,])
+            point = given_point(model, [level])
+            if linear.domain.sign(level) == 1 or (point is not None and (number(level, point) or 0) > 0):
+                return parameter, level
     return None
 
 
@@ -130,6 +130,8 @@ def centre_coefficient(
     a = v.dot(bends).xreplace(dict(zip(steps, w, strict=True))) / 2
     if a.has(S.NaN, S.ComplexInfinity):
         raise NoAnswer("the rates have no second derivative at the disease-free state")
+    if expanded_size(a) > 1500:
+        raise NoAnswer(_TOO_LONG)
     return factored(a), w, v, states, [*(matrix * w), *(v.T * block)]
 
 
@@ -148,10 +150,12 @@ def direction(sign: int) -> Prose:
 def bifurcation(model: Model) -> Solution:
     """The coefficient a: negative for a forward bifurcation, positive for a backward one."""
     reproduction, linear = R0(model), linearise(model)
-    rooted = any(len(cycle.rows) > 1 for cycle in threshold(model).cycles)
-    if written_size(reproduction.formula, reproduction.names) > (70 if rooted else 600):
-        raise NoAnswer("the coefficient is too long to be of use; with [values] it is a number")
-    with budget(6, "finding the centre manifold"):
+    found = threshold(model)
+    most = 70 if any(len(cycle.rows) > 1 for cycle in found.cycles) else 600
+    entries = (found.names.spell(x) for cycle in found.cycles for row in cycle.rows for x in row)
+    if written_size(reproduction.formula, reproduction.names) > most or any(expanded_size(x) > 40 for x in entries):
+        raise NoAnswer(_TOO_LONG)
+    with budget(3, "finding the centre manifold"):
         field: Mapping[Symbol, Expr]
         names = {}
         if tipping := transmission_parameter(model):
@@ -167,8 +171,8 @@ def bifurcation(model: Model) -> Solution:
             field = scaled_contacts(model, 1 / next(iter(names), reproduction.expr))
             how = prose("{} is brought to 1 by dividing every rate of infection and reinfection by it.", ask("R0"))
         a, w, v, states, residuals = centre_coefficient(model, field)
-        if written_size(a, {}) > 2500:
-            raise NoAnswer("the coefficient is too long to be of use; with [values] it is a number")
+        if written_size(a, {}) > 1000:
+            raise NoAnswer(_TOO_LONG)
         certificate: Certificate = certify([x.xreplace(names) for x in residuals], linear.domain, "the centre manifold")
         verdicts = _verdicts(model, a, names)
     free = Names(model)
@@ -189,8 +193,9 @@ def bifurcation(model: Model) -> Solution:
         right,
         verdicts[0],
     )
+    shown = (equals(right, w), equals(left, v)) if sum(written_size(x, {}) for x in (*w, *v)) < 250 else ()
     steps = (
-        Step("bifurcation", vectors, (equals(right, w), equals(left, v))),
+        Step("bifurcation", vectors, shown),
         Step("bifurcation", text, (equals(ask("bifurcation"), a),)),
     )
     return Solution(a, (*reproduction.steps, *steps), (*linear.conditions, how, *verdicts), names, certificate)

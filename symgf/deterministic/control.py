@@ -8,7 +8,7 @@ from symgf.algebra.solution import Solution
 from symgf.algebra.zero import certify
 from symgf.deterministic.derivatives import gradient
 from symgf.deterministic.elimination import solve_rational
-from symgf.deterministic.forms import factored, neat, open_conditions, shortest, some, written_size
+from symgf.deterministic.forms import expanded_size, factored, neat, open_conditions, shortest, some, written_size
 from symgf.deterministic.perron import characteristic_coefficients
 from symgf.deterministic.reproduction import R0, Cycle, Threshold, threshold, working
 from symgf.deterministic.sampling import Point, given_point, number, numbers, sample_points, spectrum
@@ -104,12 +104,15 @@ def _roots(rows: list[list[Expr]], parameter: Symbol, found: Threshold) -> list[
             return [root]
         apart = neat(1 / slope) - neat(rows[0][0].xreplace({parameter: S.Zero}) / slope)
         return [shortest(apart, neat(root))]
-    if sum(written_size(x, {}) for row in rows for x in row) > 4 * _SHORT:
+    entries = [x for row in rows for x in row]
+    if sum(written_size(x, {}) for x in entries) > 4 * _SHORT or sum(map(expanded_size, entries)) > _SHORT:
         raise NoAnswer(f"the critical value of {parameter} is too long to be of use; with [values] it is a number")
     gap, domain, x = Add(*characteristic_coefficients(rows)), found.linear.domain, Dummy()
     try:
-        solved = solve_rational([gap.xreplace({parameter: x})], [x], domain)
+        solved = solve_rational([gap.xreplace({parameter: x})], [x], domain, in_radicals=True)
     except NoAnswer:
+        if gap.is_rational_function(parameter):
+            return []
         dressed = domain.dress(factor(gap).xreplace({parameter: x}))
         return [domain.undress(root) for root in attempt(2, solve, dressed, x) or []]
     return [neat(values[x]) for branch in solved for values in branch.explicit() if x in values]
@@ -158,21 +161,34 @@ def elasticities(model: Model) -> Solution:
         ranked = [prose("{} for {}", Float(sizes[p], 3), p) for p in sorted(sizes, key=lambda p: -abs(sizes[p]))]
         ranking = (Step("elasticity", prose("At the given values they are, largest first, {}.", some(ranked, 16))),)
     # The elasticities of a long root are each longer than it, and say less than their numbers do.
-    if written_size(value, {}) > (_SHORT if all(len(c.rows) == 1 for c in threshold(model).cycles) else 60):
+    if written_size(value, {}) > (_SHORT if all(len(c.rows) == 1 for c in threshold(model).cycles) else 120):
         if not ranking:
             raise NoAnswer("R0 is not one short formula; ask for elasticity(R0(), name) one parameter at a time")
         numeric = ImmutableMatrix([sizes[p] for p in parameters])
         return Solution(numeric, (*found.steps, Step("elasticity", text), *ranking), found.conditions)
     with budget(6, "finding the elasticities"):
-        slopes = [_elasticity(value, parameter) for parameter in parameters]
-        residuals = [s * value - p * value.diff(p) for s, p in zip(slopes, parameters, strict=True)]
+        slopes = [_elasticity(threshold(model), value, parameter) for parameter in parameters]
+        spelt = [slope.xreplace({ask("R0"): value}) for slope in slopes]
+        residuals = [s * value - p * value.diff(p) for s, p in zip(spelt, parameters, strict=True)]
         certificate = certify(residuals, domain, "an elasticity")
     equations = tuple(equals(ask("elasticity", ask("R0"), p), s) for p, s in zip(parameters, slopes, strict=True))
     steps = (*found.steps, Step("elasticity", text, equations), *ranking)
-    return Solution(ImmutableMatrix(slopes), steps, found.conditions, certificate=certificate)
+    return Solution(ImmutableMatrix(spelt), steps, found.conditions, certificate=certificate)
 
 
-def _elasticity(value: Expr, parameter: Symbol) -> Expr:
+def _elasticity(found: Threshold, value: Expr, parameter: Symbol) -> Expr:
+    """With R0 as a name where that is shorter. For a root, its characteristic equation is differentiated."""
+    name, (cycle, *others) = ask("R0"), found.cycles
+    if len(cycle.rows) == 2 and not others:
+        x = Dummy()
+        _, b, c = characteristic_coefficients([[found.names.spell(entry) for entry in row] for row in cycle.rows])
+        slope = -parameter * (b.diff(parameter) * x + c.diff(parameter)) / (cycle.period * x * (2 * x + b))
+        return factored(slope).xreplace({x: name**cycle.period})
+    by_factors = _by_factors(value, parameter)
+    return shortest(by_factors, neat(parameter * value.diff(parameter)) / name) if value.is_Add else by_factors
+
+
+def _by_factors(value: Expr, parameter: Symbol) -> Expr:
     """Elasticities add over the factors of a product."""
     terms = []
     for part in Mul.make_args(value):
@@ -180,10 +196,8 @@ def _elasticity(value: Expr, parameter: Symbol) -> Expr:
         if power.has(parameter):
             terms.append(parameter * part.diff(parameter) / part)
         elif base.is_Mul:
-            terms.append(power * _elasticity(base, parameter))
+            terms.append(power * _by_factors(base, parameter))
         elif base.has(parameter):
-            terms.append(
-                power
-                * shortest(neat(parameter * base.diff(parameter)) / base, neat(parameter * base.diff(parameter) / base))
-            )
-    return shortest(Add(*terms), neat(Add(*terms)))
+            rise = parameter * base.diff(parameter)
+            terms.append(power * shortest(neat(rise) / base, neat(rise / base)))
+    return neat(Add(*terms))

@@ -154,7 +154,7 @@ def endemic_state(model: Model, shares: bool) -> Endemic:
         plain = dict(chosen.values)
         when, region = existence(plain.values(), known, domain)
         shown = {state: with_ratios(plain[state], known) for state in system.field}
-        shown = {s: x if x.has(*(r.name for r in known)) else oriented(x, region) for s, x in shown.items()}
+        shown = {s: oriented(x, region, {r.name: r.value for r in known}) for s, x in shown.items()}
         conditions = [prose("It exists if {}.", some(when)) if when else prose("It exists for all parameters.")]
         text = prose("Leaving aside the solutions with no one infected, eliminate one state after another.")
         if hurwitz := routh_hurwitz(system.reduced, plain, region, known, Names(model)):

@@ -1,9 +1,11 @@
 """Keeping formulas short: the briefer of two forms, short names for parts, and conditions on signs."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import lru_cache
+from itertools import islice
+from math import inf
 
-from sympy import Add, Basic, Expr, Gt, Mul, S, Symbol, count_ops, preorder_traversal
+from sympy import Add, Basic, Expr, Gt, Mul, S, Symbol, Tuple, count_ops, preorder_traversal
 from sympy.core.function import AppliedUndef
 
 from symgf.algebra.domain import Domain
@@ -19,9 +21,9 @@ _SWELLING = 2  # the fewest nodes that a term takes to write
 
 @lru_cache(maxsize=4096)
 def length(expr: Expr) -> float:
-    """The number of operations. `1 - p` is read as one thing, so it counts for little more than a name."""
+    """The number of operations. `1 - p` is read as one thing, so it counts for no more than a name."""
     complements = sum(part.is_Add and _is_complement(part) for part in preorder_traversal(expr))
-    return float(count_ops(expr) - 0.9 * complements)
+    return float(count_ops(expr) - 1.1 * complements)
 
 
 def _is_complement(total: Expr) -> bool:
@@ -75,14 +77,17 @@ def factored(expr: Expr) -> Expr:
     return Mul(sign, *parts)
 
 
-def oriented(expr: Expr, region: Domain) -> Expr:
+def oriented(expr: Expr, region: Domain, names: Mapping[Symbol, Basic] | None = None) -> Expr:
     """A product with each difference turned the way in which it is positive somewhere in the region."""
-    if expr.has(AppliedUndef) or not (points := region.points(expr.free_symbols, 1)):
+    names = {name: meaning for name, meaning in (names or {}).items() if expr.has(name)}
+    whole = Tuple(expr, *names.values())
+    if whole.has(AppliedUndef) or not (points := region.points(whole.free_symbols - names.keys(), 1)):
         return expr
+    point = points[0] | {name: meaning.xreplace(points[0]) for name, meaning in names.items()}
     turned, sign = [], 1
     for part in Mul.make_args(expr):
         base, power = part.as_base_exp()
-        if (base.is_Add or base.is_Number) and power.is_Integer and base.xreplace(points[0]).is_negative:
+        if (base.is_Add or base.is_Number) and power.is_Integer and base.xreplace(point).is_negative:
             part, sign = (-base) ** power, -sign if power.is_odd else sign
         turned.append(part)
     return Mul(*turned) if sign == 1 else expr
@@ -95,18 +100,23 @@ def _nested(total: Expr) -> Expr:
     if not 2 < len(terms) <= 120:
         return total
     forms = [total, *_with_complement(total)]
-    if forms[1:] and not any(term.could_extract_minus_sign() for term in Add.make_args(forms[1])):
+    if forms[1:] and (len(terms) > 10 or not any(term.could_extract_minus_sign() for term in Add.make_args(forms[1]))):
         return forms[1]
+    # To compare both groupings at every depth of a long sum would take exponential time.
+    return shortest(*forms, *islice(_groupings(total), 1 if len(terms) > 10 else 2))
+
+
+def _groupings(total: Expr) -> Iterator[Expr]:
+    terms = total.args
     gains = Add(*(term for term in terms if not term.could_extract_minus_sign()))
-    if gains != 0 and gains != total and len(terms) <= 60:
-        forms.append(Add(factored(gains), Mul(-1, *Mul.make_args(factored(gains - total)))))
+    if gains != 0 and gains != total:
+        yield Add(factored(gains), Mul(-1, *Mul.make_args(factored(gains - total))))
     bases = {term: {part.as_base_exp()[0] for part in Mul.make_args(term)} for term in terms}
     counts = {s: sum(s in bases[term] for term in terms) for s in sorted(total.free_symbols, key=str)}
     common = max(counts, key=counts.__getitem__, default=None)
     if common is not None and 1 < counts[common] < len(terms):
         part = Add(*(term for term in terms if common in bases[term]))
-        forms.append(factored(part) + factored(total - part))
-    return shortest(*forms)
+        yield factored(part) + factored(total - part)
 
 
 def _with_complement(total: Expr) -> list[Expr]:
@@ -139,6 +149,15 @@ def written_size(expr: Basic, names: Mapping[Symbol, Basic]) -> int:
     for name, meaning in names.items():
         sizes[name] = size(meaning)
     return size(expr)
+
+
+def expanded_size(expr: Expr) -> float:
+    """How many terms the expression has as one fraction, multiplied out. It foretells the cost of algebra on it."""
+    try:
+        element = Field([expr]).element(expr)
+    except (TooLarge, ZeroDivisionError):
+        return inf
+    return len(element.num) + len(element.den)
 
 
 class Names(dict[Symbol, Basic]):

@@ -1,12 +1,13 @@
 """The early growth rate of an epidemic, which is the leading eigenvalue of F - V, and its doubling time."""
 
-from sympy import Expr, Mul, Rational, S, log
+from sympy import Expr, Mul, Rational, S, Symbol, log
 
 from symgf.algebra.budget import budget
 from symgf.algebra.solution import Certificate, Solution
-from symgf.deterministic.forms import neat, open_conditions, some
+from symgf.deterministic.forms import neat, open_conditions, some, written_size
 from symgf.deterministic.graph import blocks, cyclic_classes
 from symgf.deterministic.linearisation import Linearisation, linearise
+from symgf.deterministic.passage import FEW
 from symgf.deterministic.perron import (
     MARGIN,
     Sparse,
@@ -17,10 +18,12 @@ from symgf.deterministic.perron import (
     largest,
     roots_of_factors,
 )
+from symgf.deterministic.reproduction import threshold
 from symgf.deterministic.sampling import number, numbers, sample_points
 from symgf.errors import NoAnswer
 from symgf.model.memo import per_model
 from symgf.model.model import Model
+from symgf.model.parts import Transition
 from symgf.model.prose import prose
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
@@ -86,6 +89,29 @@ def _leading(linear: Linearisation, matrix: Sparse, block: list[int], edges: dic
             f"{some(linear.infected[i] for i in block)}, with no form in square roots; with [values] it is a number"
         )
     return candidates[0]
+
+
+def discounted(model: Model) -> tuple[Model, Symbol]:
+    """The model in which the infected are also lost at a new rate. Its R0 is 1 where that is the growth rate."""
+    rate = model.fresh("r", "rho")
+    losses = tuple(Transition(((state, S.One),), (), rate * state, rate * state) for state in model.infected)
+    return model.replace(transitions=(*model.transitions, *losses)), rate
+
+
+def euler_lotka(model: Model) -> tuple[Step, ...]:
+    """The equation that the growth rate solves, where it is short."""
+    if len(model.infected) > FEW:
+        return ()
+    slowed, rate = discounted(model)
+    found = threshold(slowed)
+    if len(found.cycles) != 1 or len(rows := found.cycles[0].rows) != 1 or written_size(rows[0][0], found.names) > 150:
+        return ()
+    text = prose(
+        "While the infected grow at the rate {}, later cases count for less, as if each state were also left at that "
+        "rate. So discounted, a case just replaces itself: this is the Euler–Lotka equation.",
+        rate,
+    )
+    return (Step("growth_rate", text, (equals(found.names.spell(rows[0][0]), 1),)),)
 
 
 @per_model

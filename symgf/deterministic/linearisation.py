@@ -136,17 +136,18 @@ def _shedding(model: Model, new: list[Transition]) -> list[Prose]:
     shed = [t for t in new if t not in infections and entered.isdisjoint(t.change)]
     if model.new_infections is not None or not infections or not shed:
         return []
-    names = ", ".join(f'"{t.name}"' for t in infections)
-    remedy = (
-        f"set new_infections = [{names}]"
-        if all(t.name for t in infections)
-        else "name the other transitions in new_infections"
-    )
+    names = ", ".join(dict.fromkeys(f'"{t.name or _arrow(t)}"' for t in infections))
     text = (
         "By default {} counts as a new infection, since it raises the number infected. To count only from case to "
-        "case, {}; the threshold is the same."
+        "case, set new_infections = [{}]; the threshold is the same."
     )
-    return [prose(text, some(map(describe, shed)), remedy)]
+    return [prose(text, some(map(describe, shed)), names)]
+
+
+def _arrow(transition: Transition) -> str:
+    """A transition as a model file writes it."""
+    sides = (transition.reactants, transition.products)
+    return " -> ".join(" + ".join(f"{n} {state}" if n != 1 else str(state) for state, n in side) for side in sides)
 
 
 @per_model

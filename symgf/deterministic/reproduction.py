@@ -14,7 +14,7 @@ from sympy import Add, Basic, Dummy, Expr, ImmutableMatrix, Max, Mul, Pow, Ratio
 from symgf.algebra.budget import attempt, budget
 from symgf.algebra.domain import Domain
 from symgf.algebra.solution import Certificate, Solution, weakest
-from symgf.deterministic.forms import Names, factored, length, shortest, some, written_size
+from symgf.deterministic.forms import Names, factored, length, neat, shortest, some, written_size
 from symgf.deterministic.graph import blocks, cyclic_classes
 from symgf.deterministic.linearisation import Linearisation, linearise
 from symgf.deterministic.passage import FEW, Passage
@@ -344,9 +344,12 @@ def R0(model: Model) -> Solution:
     else:
         text = prose("No chain of infections leads back to where it began, so the spectral radius is zero.")
     forms = [formula]
-    if not names and written_size(formula, {}) < 120 and formula.is_rational_function():
-        forms = list(dict.fromkeys([formula, shortest(formula, factored(formula))]))
-        formula = forms[-1] if length(forms[-1]) < 0.7 * length(formula) or not formula.is_Add else formula
+    if written_size(formula, names) < 1500 and (spelt := names.spell(formula)).is_rational_function():
+        # A sum over routes is kept unless it collapses, as it does where the routes share most of their rates.
+        brief = neat(spelt) if len(spelt.free_symbols) <= 12 or written_size(spelt, {}) < 120 else spelt
+        if brief != spelt and written_size(brief, {}) < 120:
+            forms = list(dict.fromkeys([formula, brief]))
+            formula = brief if length(brief) < 0.7 * length(spelt) or not spelt.is_Add else formula
     result = equals(ask("R0"), formula) if len(forms) == 1 else Chain(ask("R0"), *forms)
     steps = (*working(model), Step("R0", text, (result,)))
     return Solution(formula, steps, linear.conditions, dict(names), weakest(certificate, linear.at.certificate))

@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from sympy import Add, Basic, Dummy, Eq, Expr, ImmutableMatrix, S, Symbol, expand_log, eye, solve
+from sympy import Add, Basic, Dummy, Eq, Expr, Gt, ImmutableMatrix, S, Symbol, expand_log, eye, solve
 
 from symgf.algebra.budget import attempt
 from symgf.algebra.domain import domain_of
@@ -116,10 +116,7 @@ class _Settler:
         ]
         minors = [minor for minor in minors if minor != 0]
         fed = any(entry != 0 for entry in b)
-        if all(
-            self.domain.sign(minor, generic=True) == 1 if not fed else self._sign(minor) in (1, None)
-            for minor in minors
-        ):
+        if all(self.domain.sign(m, generic=True) == 1 or (fed and self._sign(m) in (1, None)) for m in minors):
             matrix, right = a.tolist(), list(-b)
             for state, law in sums.items():
                 matrix[core.index(state)] = [law.coeff(s) for s in core]
@@ -128,6 +125,7 @@ class _Settler:
             if solution is not None and (fed or sums or not self._grow(core, a, parts, fed=False)):
                 self.out.point |= {state: factored(value) for state, value in zip(core, solution, strict=True)}
                 self.out.provisos += open_conditions(minors, self.domain)
+                self.out.provisos += [Gt(m, 0, evaluate=False) for m in minors if self._sign(m) == 0]
             if solution is not None:
                 return True
         if not self._grow(core, a, parts, fed=fed):

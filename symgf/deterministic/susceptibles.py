@@ -68,7 +68,8 @@ def population(model: Model) -> Population:
     for state in model.infected:
         # Where even the susceptibles are refilled from the infected, as in SIS, take those that the others turn into.
         sources = _nearest(state, back, infected, exposed) or [s for s in reachable([state], back) if s in exposed]
-        if sources and naive.isdisjoint(sources):
+        # Those who reach the state only after an earlier infection are not naive.
+        if sources and naive.isdisjoint(reachable([state], back)):
             reach = {s: filled_from(model, naive | {s}) for s in sources}
             final = [s for s in sources if all(s in reach[other] for other in sources if other in reach[s])]
             best = min(final, key=lambda s: (start[s] == 0, model.states.index(s)))

@@ -96,3 +96,15 @@ def test_recruitment_that_replaces_the_dead_keeps_the_size(ask, same):
     result = ask(births + SIS, "I", initial={"S": "N"})("R0()")
     same(result, "beta*p*N/gamma")
     assert "grow" not in said(result)
+
+
+def test_the_recovered_count_as_susceptible_although_they_can_be_infected_again(ask, same):
+    rates = "S -> I; b*S*(I + J) | I -> R; g*I | R -> J; e*b*R*(I + J) | J -> R; g*J"
+    same(ask(rates, "I J", initial={"S": 89, "I": 1, "R": 10})("R0()"), "100*b/g")
+
+
+def test_a_death_rate_of_zero_in_the_values_leaves_the_general_formula(ask, same):
+    rates = "-> S; mu*N | S -> ; mu*S | S -> I; b*S*I/N | I -> ; (mu + g)*I"
+    result = ask(rates, "I", "mu=0 N=100 b=0.5 g=0.2", initial={"S": 49, "I": 1})("R0()")
+    same(result, "b/(mu + g)")
+    assert result.value == pytest.approx(1.25)  # with no births, the 50 who start are all there are

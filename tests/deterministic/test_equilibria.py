@@ -125,6 +125,39 @@ def test_elimination_keeps_the_case_in_which_its_divisor_vanishes():
     assert {x: 3, y: 1} in points
 
 
+def test_elimination_where_no_equation_is_linear():
+    x, y = sympy.symbols("x y")
+    found = solve_rational([x**2 + y**2 - 5, x**2 + 2 * y**2 + x * y - 11], [x, y], Domain())
+    assert {x: 1, y: 2} in [solution for branch in found for solution in branch.explicit()]
+
+
+@pytest.mark.parametrize(
+    ("rates", "infected", "values"),
+    [
+        (
+            "-> S; L | S -> ; d*S | new: S + V -> I; k*S*V | I -> ; a*I | -> V; beta*I | V -> ; c*V",
+            "I V",
+            "L=10 d=0.1 k=0.01 a=0.5 beta=3 c=2",
+        ),
+        (
+            "-> S; mu*(S + (1 - q)*I) | born: -> I; q*mu*I | new: S -> I; beta*S*I | S -> ; mu*S | I -> ; mu*I",
+            "I",
+            "mu=0.1 q=0.3 beta=0.01",
+        ),
+    ],
+    ids=["infection uses up the virus", "vertical cases in a fixed population"],
+)
+def test_the_bifurcation_where_new_infections_cannot_be_scaled(rates, infected, values, make):
+    new = [name for name in ("new", "born") if name in rates]
+    model = make(rates, infected, values, initial={"S": 100}, new_infections=new)
+    answer = symgf.derive(model).ask
+    near = f"beta={answer('critical(beta)').value * (1 + 1e-6):.15f}"
+    level = answer(f"endemic({'+'.join(infected.split())}, {near})", method="numeric").value
+    for method in ("exact", "numeric"):
+        slope = answer("bifurcation()", method=method).value
+        assert slope == pytest.approx(-answer(f"growth_rate({near})").value / level, rel=1e-3)
+
+
 def test_backward_bifurcation_under_the_published_condition(ask, same):
     """Kribs-Zaleta and Velasco-Hernández 2000: backward if (theta + s phi)^2 < s (1 - s) phi gamma."""
     result = ask(VACCINE, "I", initial={"S": "N"})("bifurcation()")
@@ -163,8 +196,9 @@ def test_critical_levels(ask, same):
     assert "above 1" in strains("critical(b)").reason
 
 
-def test_elasticities_match_differences(make):
-    model = make(SEIR, "E I", "L=5 b=0.01 k=0.3 mu=0.05 g=0.2")
+@pytest.mark.parametrize("more", ["", "| S -> E; b*S*E", "| -> I; k*I + g*E"], ids=["a product", "a sum", "a root"])
+def test_elasticities_match_differences(more, make):
+    model = make(SEIR + more, "E I", "L=5 b=0.01 k=0.3 mu=0.05 g=0.2")
     r0 = symgf.derive(model).R0()
     parameters = [parameter for parameter in model.parameters if parameter in r0.expr.free_symbols]
     for parameter, formula in zip(parameters, answers.elasticities(model).expr, strict=True):

@@ -21,6 +21,14 @@ CLOSED = {
         "v=0.05 e=0.5 b=0.5 mu=0.02 nu=0.1 g=0.07 w=0.01",
         {"X": 990, "Y": 10},
     ),
+    "births that replace the dead": (
+        "-> X; mu*N | X -> Y; b*X*Y/N | X -> ; mu*X | Y -> ; mu*Y",
+        "b=0.5 mu=0.1 N=100",
+        {"X": "N - 2", "Y": 2},
+    ),
+    "carriers": ("X -> ; b*X*C | C -> ; g*C", "b=0.1 g=1", {"X": 20, "C": 3}),
+    "Gompertz": ("-> X; r*X*log(K/X)", "r=0.3 K=100", {"X": 5}),
+    "Richards": ("-> X; r*X | X -> ; r*X*(X/K)^a", "r=0.3 K=100 a=0.7", {"X": 5}),
     "nothing starts": ("-> X; a | X -> Y; b*X*Y | X -> ; mu*X", "a=1 b=1 mu=0.1", {"X": 3}),
 }
 
@@ -32,6 +40,24 @@ def test_closed_trajectories_match_integration(name, make, run):
     for state, value in run(model, 7).items():
         result = symgf.derive(model).ask(f"trajectory({state})")
         assert (result.value, result.method) == (pytest.approx(value, rel=1e-8), "exact")
+
+
+def test_a_power_law_that_ends_in_a_finite_time_gets_no_formula(ask):
+    assert ask("X -> ; k*sqrt(X)", "", "k=1", initial={"X": 4})("trajectory(X)").expr is None
+
+
+@pytest.mark.parametrize(
+    ("rates", "infected", "r0"),
+    [
+        ("S -> I; S*(a*I + b*W) | I -> R; g*I | -> W; k*I | W -> ; d*W | U -> I; U*(a*I + b*W)", "I W", 4),
+        ("S -> I; a*S*(I + J) | U -> J; a*U*(I + J) | I -> R; g*I | J -> R; d*J", "I J", 1.5),
+    ],
+)
+def test_final_size_with_shedding_or_several_groups_under_one_force(rates, infected, r0, ask):
+    values = " ".join(pair for pair in ("a=0.004", "b=0.004", "g=0.2", "k=0.4", "d=0.4") if pair[0] in rates)
+    result = ask(rates, infected, values, initial={"S": 50, "U": 50})("final_size()")
+    expected = brentq(lambda z: 1 - z - math.exp(-r0 * z), 0.1, 1)
+    assert (result.value, result.method) == (pytest.approx(expected), "exact")
 
 
 def test_the_published_solution_of_a_growing_population(ask, same):

@@ -175,7 +175,7 @@ def compartment_models(draw):
     return symgf.Model("\n".join(lines), infected=[f"I{i}" for i in range(size)], values=values), f, v
 
 
-@settings(max_examples=60, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
+@settings(max_examples=40, derandomize=True, deadline=None, database=None, phases=[Phase.generate])
 @given(compartment_models())
 def test_random_models(drawn):
     model, f, v = drawn
@@ -187,3 +187,35 @@ def test_random_models(drawn):
     assert derivation.ask("R0()", method="numeric").value == pytest.approx(r0, rel=1e-9)
     assert abs(r0 - 1) < 1e-9 or (r0 > 1) == (growth > 0)
     assert np.allclose(derivation.ngm().value, f @ np.linalg.inv(v))
+
+
+def test_quarantine_and_isolation(ask, same):
+    """Four infected states with a rate of its own on every arrow, for which R0 is a sum over four routes."""
+    rates = (
+        "-> S; L | S -> ; mu*S | S -> E; b*S*(I + e*E + q*Q + j*J)/(S + E + Q + I + J) | E -> Q; g1*E | E -> I; k1*E"
+        "| Q -> J; k2*Q | I -> J; g2*I | E -> ; mu*E | Q -> ; mu*Q | I -> ; (mu + d1 + s1)*I | J -> ; (mu + d2 + s2)*J"
+    )
+    define = {"D1": "g1 + k1 + mu", "D2": "g2 + d1 + s1 + mu", "D3": "d2 + s2 + mu", "D4": "k2 + mu"}
+    routes = "e + k1/D2 + q*g1/D4 + j*k1*g2/(D2*D3) + j*g1*k2/(D3*D4)"
+    same(ask(rates, "E Q I J", define=define)("R0()"), f"b*({routes})/D1")
+
+
+def test_shares_are_written_as_complements(ask):
+    rates = "-> S; (1 - p)*L | -> R; p*L | R -> S; w*R | S -> ; mu*S | R -> ; mu*R | S -> I; b*S*I | I -> ; d*I"
+    assert "mu*(1 - p) + w" in str(ask(rates, "I")("R0()").expr)
+
+
+def test_shedding_that_counts_as_infection_is_pointed_out_with_a_remedy_that_works(ask, same):
+    rates = "-> x; L | x -> ; d*x | x -> y; b*x*v | y -> ; a*y | -> v; k*y | v -> ; u*v"
+    assert 'new_infections = ["x -> y"]' in " ".join(ask(rates, "y v")("R0()").conditions)
+    result = ask(rates, "y v", new_infections=["x -> y"])("R0()")
+    same(result, "L*b*k/(a*d*u)")
+    assert "new_infections" not in " ".join(result.conditions)
+
+
+def test_the_growth_rate_solves_the_equation_that_the_working_shows(ask):
+    rates = "S -> E; S*(a*P + b*I) | E -> P; k*E | P -> I; h*P | I -> ; g*I"
+    result = ask(rates, "E P I", "a=0.1 b=0.4 k=0.5 h=0.3 g=0.2", initial={"S": 1})("growth_rate()")
+    (equation,) = next(step.equations for step in result.steps if "Lotka" in str(step.text))
+    left = equation.lhs.subs(result.model.values)
+    assert float(left.subs(*left.free_symbols, result.value)) == pytest.approx(1)

@@ -9,17 +9,17 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from sympy import Add, Dummy, Expr, Function, Integral, S, Symbol
+from sympy import Add, Dummy, Expr, Function, Integral, Piecewise, S, Symbol
 
 from symgf.algebra.domain import domain_of
 from symgf.algebra.precise import evaluate, to_number
-from symgf.algebra.solution import Certificate, Solution, weakest
+from symgf.algebra.solution import Certificate, Solution, spell_out, weakest
 from symgf.deterministic.age.characteristics import first_density
 from symgf.deterministic.age.cohort import follow, integral_over_age, separated, with_survival
 from symgf.deterministic.age.equations import age_system, equation_steps, over_all_ages, structure
 from symgf.deterministic.derivatives import emptied
 from symgf.deterministic.endemic import endemic, endemic_state
-from symgf.deterministic.forms import Names
+from symgf.deterministic.forms import Names, length, neat, written_size
 from symgf.deterministic.mean_field import depends_on_time, mean_field_steps, terms_by_shape
 from symgf.deterministic.sampling import given_point
 from symgf.deterministic.susceptibles import population
@@ -206,11 +206,17 @@ def answer(model: Model, name: str, ordinary: Callable[..., Solution], *about: E
             raise NoAnswer("there may be several endemic equilibria; give [age] groups to find which is stable")
         conditions = (*state.existence, prose("Its stability depends on the course of infection, and is not examined."))
     steps = tuple(step for step in found.steps if step.key not in ("ode", "stability"))
+    formula, names = found.formula, {**same.names, **found.names}
+    # The ordinary model's rates were made from the integrals, and much of that may cancel once they are spelt.
+    spelt = spell_out(formula, names) if written_size(formula, names) < 150 else formula
+    if not spelt.has(Integral, Piecewise, *names) and length(brief := neat(spelt)) < 0.8 * length(spelt):
+        formula = brief
+        steps += (Step(name, prose("Written out, this is"), (equals(ask(name, *about), brief),)),)
     return Solution(
-        found.formula,
+        formula,
         (*same.steps, *steps),
         conditions,
-        {**same.names, **found.names},
+        names,
         weakest(same.certificate, found.certificate),
     )
 

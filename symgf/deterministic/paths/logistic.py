@@ -39,6 +39,8 @@ class Curve:
 
     @property
     def value(self) -> Expr:
+        if self.level is not None and self.gap.is_number:
+            return self.level / (1 + (self.level / self.gap - 1) * exp(-self.rate * TIME))
         if self.level is not None:
             return self.level * self.gap / (self.gap + (self.level - self.gap) * exp(-self.rate * TIME))
         return self.rest + self.gap * exp(self.rate * TIME) / self.damping

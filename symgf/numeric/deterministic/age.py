@@ -5,16 +5,16 @@ from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import brentq
-from sympy import Expr, Float, S, Symbol
+from sympy import Expr, Float, Symbol
 
 from symgf.algebra.precise import evaluate, to_number
 from symgf.algebra.solution import Estimate
 from symgf.deterministic import answers
 from symgf.deterministic.age import renewal
 from symgf.deterministic.age.profile import steady_profile
+from symgf.deterministic.growth import discounted
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
-from symgf.model.parts import Transition
 from symgf.model.prose import prose
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
@@ -75,12 +75,10 @@ def _critical(model: Model, parameter: Symbol, values: Values) -> Estimate:
 
 def _growth_rate(model: Model, values: Values) -> Estimate:
     """The Euler–Lotka equation: discounting the infected at the growth rate brings R0 to 1."""
-    rate, plain = model.fresh("r", "rho"), answers.R0(model)
+    (slowed, rate), plain = discounted(model), answers.R0(model)
     if not renewal.applies(model) and steady_profile(model).births is not None:
         raise NoAnswer("the uninfected population itself grows; give [age] groups for an ordinary model")
-    losses = tuple(Transition(((state, S.One),), (), rate * state, rate * state) for state in model.infected)
-    discounted = model.replace(transitions=(*model.transitions, *losses))
-    excess = _reproduction(discounted, rate, values)
+    excess = _reproduction(slowed, rate, values)
     if excess(1e-12) > 0:
         root = _crossing(excess, [1e-12, *(4.0**k for k in range(-6, 12))], "growth rate")
     else:

@@ -17,6 +17,7 @@ from symgf.deterministic import linearisation
 from symgf.deterministic.derivatives import emptied
 from symgf.deterministic.disease_free import disease_free
 from symgf.deterministic.forms import some
+from symgf.deterministic.growth import euler_lotka
 from symgf.deterministic.linearisation import Linearisation, linearise
 from symgf.deterministic.mean_field import at_outset
 from symgf.deterministic.perron import Sparse, combine, identity, is_m_matrix
@@ -73,8 +74,18 @@ def numeric_matrices(model: Model, values: Values) -> tuple[Linearisation, Spars
     require_numbers([*linear.f.values(), *linear.v.values()])
     if (pair := matrices_at(linear, {})) is None:
         raise NoAnswer("F or V is not a real matrix at these values")
-    conditions = linear.conditions if said is None else (*said, *linear.breaches)
+    conditions = _conditions(model, linear, values) if said is None else (*said, *linear.breaches)
     return linear, *pair, conditions, 0.0 if said is None else _SETTLED
+
+
+def _conditions(model: Model, linear: Linearisation, values: Values) -> tuple[Prose, ...]:
+    """Those of the model in symbols if they describe the same state, so that a report states them once."""
+    general = attempt(4, linearise, model)
+    if general is None or general.at.sizes or linear.breaches or linear.trapped or linearisation.provisos(model):
+        return linear.conditions
+    given = constants(model, values)
+    same = all(value.xreplace(given) == linear.at.point[state] for state, value in general.at.point.items())
+    return general.conditions if same else linear.conditions
 
 
 def _array(matrix: Sparse, size: int) -> Array:
@@ -197,7 +208,10 @@ def growth_rate(model: Model, *, values: Values) -> Estimate:
         "The growth rate is the leading eigenvalue of {}, found numerically.", ask("new_infections") - ask("transfers")
     )
     step = Step("growth_rate", text, (equals(ask("growth_rate"), Float(value, 8)),))
-    steps = _steps(lambda symbolic: linearise(symbolic).steps, model, linear)
+    steps = (
+        *_steps(lambda symbolic: linearise(symbolic).steps, model, linear),
+        *(attempt(1, euler_lotka, model) or ()),
+    )
     return Estimate(value, error + slack * scale, (*steps, step), conditions)
 
 
