@@ -20,6 +20,7 @@ from symgf.solvers import guarded
 
 _SECONDS = 10
 _LONG = 45  # signs; past this, a formula is given with the derivation's short names
+_LONGEST = 600
 _RATE_KEYS = {"pgf": "pde", "prob": "master_equation", "mean": "moment_equations", "trajectory": "ode"}
 _KEYS = {"sd": "var", "doubling_time": "growth_rate", "equilibria": "endemic", "density": "age", "age_profile": "age"}
 
@@ -90,7 +91,8 @@ def _equations(examiner: Examiner, statement: Statement) -> list[Basic]:
         timed := [side for side in (statement.left, statement.right) if side.has(*map(_rate, rates))]
     ):
         return [equals(timed[0], collected(operators.reduce(timed[0])))]
-    return [equals(_rate(unknown), collected(operators.rate(unknown))) for unknown in rates]
+    odes = {question.about: question for question in statement.questions if question.kind == "ode"}
+    return [equals(odes.get(rate.about, _rate(rate)), collected(operators.rate(rate))) for rate in rates]
 
 
 def _rate(unknown: Question) -> Question:
@@ -102,7 +104,8 @@ def _answers(examiner: Examiner, statement: Statement) -> Derived:
     answers, asking = examiner.answers, [side for side in (statement.left, statement.right) if questions_in(side)]
     shown, spelt = [], []
     names: dict[Basic, Basic] = {}
-    for asked in asking if len(asking) == 1 else questions_in(Tuple(*asking)):
+    whole = len(asking) == 1 and _is_worth_writing_out(examiner, asking[0])
+    for asked in asking if whole else questions_in(Tuple(*asking)):
         try:
             resolved = answers.formula(asked)
         except NoAnswer:
@@ -122,6 +125,14 @@ def _answers(examiner: Examiner, statement: Statement) -> Derived:
         shown.append(equals(asked, value))
     defined = [equals(name, meaning) for name, meaning in names.items() if name not in examiner.model.definitions]
     return Derived((*shown, *defined), tuple(spelt))
+
+
+def _is_worth_writing_out(examiner: Examiner, side: Basic) -> bool:
+    """A determinant that fills pages says less than its matrix."""
+    try:
+        return size(examiner.answers.formula(side)) <= _LONGEST
+    except NoAnswer:
+        return True
 
 
 def _used(formula: Basic, names: Mapping[Basic, Basic]) -> dict[Basic, Basic]:

@@ -19,7 +19,7 @@ from symgf.audit.comparison import Finding, Sides, compare
 from symgf.audit.figures import compare_figure
 from symgf.audit.given import Given
 from symgf.audit.operators import Opened, Operators
-from symgf.audit.region import ceiling, region_of
+from symgf.audit.region import ceiling, partial_cases, region_of
 from symgf.audit.totals import conserved, conserved_in_the_mean
 from symgf.audit.unknowns import base_of, indices_of, is_rate, linear_form, reindexed, sample_law, states_of
 from symgf.errors import NoAnswer
@@ -27,6 +27,8 @@ from symgf.model.model import Model
 from symgf.model.parts import TIME
 from symgf.model.prose import Prose, listed, prose
 from symgf.model.question import Question, equals, questions_in
+from symgf.model.text import to_text
+from symgf.solvers import STOCHASTIC
 
 _LARGEST_RELATION = 120  # signs, in a relation between moments that is true by definition
 
@@ -146,7 +148,14 @@ class Examiner:
             sides = self._in_the_same_order(sides)
         if mode == "figure":
             return Checked(statement, mode, compare_figure(statement, sides, dict(self.model.values)), sides)
-        return Checked(statement, mode, self.compare(sides), sides)
+        finding = self.compare(sides)
+        for question in statement.questions if finding.outcome == "holds" else ():
+            result = self.answers.results.get(question) if question.kind in STOCHASTIC else None
+            if result is not None and (cases := partial_cases(result.expr, self.domain)):
+                where = " or ".join(map(to_text, cases))
+                reason = f"it holds where {where}, and elsewhere we have no answer; if the source assumes that, say so"
+                finding = Finding("undecided", reason=f"{reason} in `assume`")
+        return Checked(statement, mode, finding, sides)
 
     def _in_the_same_order(self, sides: Sides) -> Sides:
         """Equilibria may be listed in any order, so each row is set against the one that it is most like."""

@@ -84,25 +84,29 @@ def trace(claim: Examined, earlier: Mapping[str, Examined], follows: Mapping[str
     choices = [*((ref,) for ref in reversed(parents)), tuple(parents)]
     choices += [with_ancestors(refs) for refs in choices]
     asked = {question.kind for reading in claim.readings for part in reading for question in part.statement.questions}
-    tested = False
+    tested, complete = False, True
     try:
         with guarded(_SECONDS, "tracing the error"):
             for refs in dict.fromkeys(choices):
                 for given in _worlds([earlier[ref] for ref in refs], asked):
                     for index, reading in enumerate(claim.readings):
-                        follows_there = _holds_given(claim.examiner, reading, given)
+                        try:
+                            with budget(_SECONDS_EACH):
+                                follows_there = _holds_given(claim.examiner, reading, given)
+                        except OutOfTime:
+                            follows_there, complete = None, False
                         if follows_there:
                             # If the premise may be only the scanner's, so may the error.
                             certain = all(earlier[ref].outcome == "fails" for ref in refs)
                             return Descent(True if certain else None, refs, index)
                         tested = tested or (follows_there is False and not given.rewrites.keys() - _own(refs, earlier))
     except SymgfError:
-        tested = False
+        complete = False
     else:
         steps = _steps([claim, *(earlier[ref] for ref in parents)])
         tested = tested or any(steps <= group for group in _SIDE_BY_SIDE)
     failed = tuple(ref for ref in parents if earlier[ref].outcome == "fails")
-    return Descent(False if tested or not failed else None, failed)
+    return Descent(False if (tested and complete) or not failed else None, failed)
 
 
 def _copied_from(claim: Examined) -> str | None:
@@ -174,12 +178,7 @@ def _holds_given(examiner: Examiner, reading: Sequence[Checked], given: Given) -
     """Whether what failed holds there. None if the premises have no bearing on it, or we cannot follow them."""
     outcome: bool | None = True
     for part in (part for part in reading if part.fails):
-        try:
-            with budget(_SECONDS_EACH):
-                found = _follows(examiner, part.statement, given)
-        except OutOfTime:
-            found = None
-        if found is False:
+        if (found := _follows(examiner, part.statement, given)) is False:
             return False
         outcome = outcome and found
     return outcome

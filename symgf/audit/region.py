@@ -10,6 +10,7 @@ from sympy import Basic, Eq, Expr, Integral, Le, Mul, Ne, Piecewise, Rational, S
 from sympy.core.relational import Relational
 
 from symgf.algebra.domain import Domain, domain_of
+from symgf.algebra.precise import holds
 from symgf.algebra.rational import coefficients, factor
 from symgf.algebra.tidy import size
 from symgf.algebra.zero import switches
@@ -127,6 +128,18 @@ def forks(formula: Basic) -> list[Expr]:
         parts = [] if base.has(sp.exp) or size(base) > _LARGEST_FORK else Mul.make_args(factor(base))
         found += [inner for part in parts if (inner := part.as_base_exp()[0]).is_Add]
     return [gap for gap in dict.fromkeys(found) if gap.free_symbols <= formula.free_symbols]
+
+
+def partial_cases(formula: Basic, domain: Domain) -> list[Basic]:
+    """The conditions of a piecewise formula that leaves part of the region without a value; else none."""
+    cases = [when for _, when in formula.args] if isinstance(formula, Piecewise) else [S.true]
+    if S.true in cases:
+        return []
+    splits = [part.lhs - part.rhs for when in cases for part in when.atoms(Relational)]
+    points = domain.points(sp.Tuple(*cases).free_symbols, _FEW, splits=splits[:_MOST_SPLITS])
+    # A point on an edge between cases, as in the critical case, is no region.
+    inner = (point for point in points if all(split.xreplace(point) != 0 for split in splits))
+    return cases if any(not any(holds(when, point) for when in cases) for point in inner) else []
 
 
 def numeric_points(symbols: set[Symbol], domain: Domain, values: Mapping[Symbol, Expr]) -> Iterator[Point]:

@@ -82,7 +82,9 @@ def _search(examiner: Examiner, checked: Checked, printed: Basic) -> Repair | No
 def _pairs(tried: list[tuple[Edit, complex]], before: complex | None) -> Iterator[tuple[Edit, Edit]]:
     """Edits in different terms add up, so two that close the gap together are found by looking one up."""
     seen: dict[str, list[Edit]] = {}
-    for edit, gap in tried if before else ():
+    if not before:
+        return
+    for edit, gap in tried:
         for earlier in seen.get(f"{(before - gap).real:.9e}", ()):
             paths = [(a, b) for a, _ in earlier.changes for b, _ in edit.changes]
             if not any(a[: len(b)] == b[: len(a)] for a, b in paths):

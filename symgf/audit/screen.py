@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 from functools import cached_property, reduce
 from operator import add, mul
+from typing import TypeAlias
 
 from flint import acb, acb_mat
 from sympy import Basic, ImmutableMatrix, Integral, Rational, Symbol, Tuple, binomial, exp, factorial, log
@@ -24,7 +25,7 @@ from symgf.model.question import Question, questions_in
 from symgf.model.text import to_text
 
 Changes = Sequence[tuple[Path, Basic]]
-Value = acb | acb_mat
+Value: TypeAlias = acb | acb_mat
 
 DIGITS = 50
 _STEP = Rational(1, 10**16)  # of the central difference along a characteristic

@@ -47,6 +47,7 @@ MODELS = {
         "initial": {"S": "N - 1", "I": 1},
         "infected": ["I"],
     },
+    "server": {"transitions": "-> X; a \n X -> ; b*min(X, 1)", "initial": {"X": 0}},
     "toggle": {"transitions": "X -> Y; a*X \n Y -> X; b*Y", "initial": {"X": "N"}},
     "strains": {
         "odes": {"S": "1 - a*S*I - b*S*J - S", "I": "a*S*I - I", "J": "b*S*J - J"},

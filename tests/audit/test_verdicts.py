@@ -287,6 +287,12 @@ def test_an_assumption_on_an_unknown_function_is_kept(models):
     assert judge(models("fading"), claim("mean(X) >= i*exp(-t)", "mu(t) < 1")).verdict == "holds"
 
 
+def test_a_claim_does_not_hold_for_being_true_where_we_have_an_answer(models):
+    says = "mean(X, t=oo) = a/(b - a)"  # negative for a > b
+    assert judge(models("server"), says).verdict != "holds"
+    assert judge(models("server"), claim(says, "a < b")).verdict == "holds"
+
+
 def test_readings(audited):
     right, wrong, other = "mean(X) = i*g", "mean(X) = i/g", "mean(X) = g"
     pairs = [(wrong, right), (right, wrong), (wrong, other), (right, "mean(X)/g = i")]
