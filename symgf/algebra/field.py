@@ -14,7 +14,7 @@ from sympy import Add, Basic, E, Expr, Integer, Mul, Pow, Rational, S, default_s
 
 from symgf.errors import NoAnswer
 
-_LARGE_POWER = 60  # a higher power of a sum stays unexpanded
+LARGE_POWER = 60  # a higher power of a sum stays unexpanded
 _HIGH_DEGREE = 2000  # past this, powers of one base are separate generators
 _MOST_PRODUCTS = 4_000_000  # flint cannot be interrupted, so its work is bounded beforehand
 _MOST_GCD_WORK = 20_000_000
@@ -183,9 +183,9 @@ class Field:
                 self._scan(part)
         elif expr.is_Pow and expr.exp.is_Integer:
             self._scan(expr.base)
-            if abs(expr.exp) > _LARGE_POWER:
+            if abs(expr.exp) > LARGE_POWER:
                 anchor = self._anchors.setdefault(expr.base, abs(expr.exp))
-                near = abs(abs(expr.exp) - anchor) <= _LARGE_POWER
+                near = abs(abs(expr.exp) - anchor) <= LARGE_POWER
                 self._plain.add(Pow(expr.base, anchor if near else abs(expr.exp), evaluate=False))
         elif expr.is_Pow or isinstance(expr, exp) or expr is E:
             self._powers[expr] = self._split(*((expr.base, expr.exp) if expr is not E else (E, S.One)))
@@ -222,9 +222,9 @@ class Field:
                 result *= self.element(part)
         elif expr.is_Pow and expr.exp.is_Integer:
             power = abs(expr.exp)
-            if power > _LARGE_POWER:
+            if power > LARGE_POWER:
                 anchor = self._anchors[expr.base]
-                anchor = anchor if abs(power - anchor) <= _LARGE_POWER else power
+                anchor = anchor if abs(power - anchor) <= LARGE_POWER else power
                 result, power = self._known[Pow(expr.base, anchor, evaluate=False)], power - anchor
             result = (result * self.element(expr.base) ** int(power)) ** (1 if expr.exp > 0 else -1)
         elif expr.is_Pow or isinstance(expr, exp):

@@ -241,6 +241,9 @@ def _without_decaying(expr: Expr, x: Symbol, domain: Domain) -> Expr | None:
     if isinstance(expr, sp.exp):
         slope = expr.exp.diff(x)
         return sp.S.Zero if not slope.has(x) and domain.sign(slope) == -1 else None
+    if expr.is_Pow and expr.exp.is_Integer and expr.exp.is_negative:  # 1/(a + b x) decays too
+        slope = expr.base.diff(x)
+        return sp.S.Zero if not slope.has(x) and domain.sign(slope) in (1, -1) else None
     if not (expr.is_Add or expr.is_Mul):
         return None
     parts = [_without_decaying(part, x, domain) for part in expr.args]
@@ -249,7 +252,7 @@ def _without_decaying(expr: Expr, x: Symbol, domain: Domain) -> Expr | None:
 
 def _dominant(expr: Expr, x: Symbol, domain: Domain) -> tuple[Expr, int, Expr] | None:
     """(r, k, c) for the largest term of a sum of terms c x^k exp(r x)."""
-    terms: dict[tuple[Expr, int], Expr] = {}
+    terms: dict[tuple[Expr, int], list[Expr]] = {}
     for term in sp.Add.make_args(expr):
         rate, power, constant = sp.S.Zero, 0, sp.S.One
         for part in sp.Mul.make_args(term):
@@ -262,11 +265,10 @@ def _dominant(expr: Expr, x: Symbol, domain: Domain) -> tuple[Expr, int, Expr] |
                 rate, constant = rate + slope, constant * sp.exp(exponent.subs(x, 0))
             else:
                 return None
-        key = expand(rate), power
-        terms[key] = terms.get(key, sp.S.Zero) + constant
+        terms.setdefault((expand(rate), power), []).append(constant)
     best = None
-    for (rate, power), constant in terms.items():
-        if not is_identically_zero(constant):
+    for (rate, power), constants in terms.items():
+        if not is_identically_zero(constant := sp.Add(*constants)):
             order = 1 if best is None else _sign(rate - best[0], domain) or power - best[1]
             if best is None or order >= 0:
                 best = rate, power, constant + (best[2] if best and order == 0 else 0)

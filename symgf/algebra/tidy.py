@@ -1,6 +1,6 @@
 """Short, textbook-like forms of a formula, without `sympy.simplify`."""
 
-from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, Piecewise, S, exp, factor_terms, nan, zoo
+from sympy import Add, Basic, Expr, ImmutableMatrix, Mul, Piecewise, S, Sum, exp, factor_terms, nan, zoo
 
 from symgf.algebra.field import absorb_minus
 from symgf.algebra.rational import factor
@@ -48,7 +48,7 @@ def tidy(expr: Basic) -> Basic:
         return expr
     forms = [expr.func(*map(tidy, expr.args))]
     forms.append(factor(forms[0]))
-    if forms[0].is_Add:
+    if forms[0].is_Add and not forms[0].has(Sum):  # it would multiply out what is summed
         forms.append(factor_terms(forms[0]))
     return min((absorb_minus(merge_exponentials(form)) for form in forms), key=size)
 

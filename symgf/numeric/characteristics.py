@@ -9,7 +9,7 @@ The cost does not depend on how many individuals there are. At roots of unity, G
 the distribution (Abate and Whitt, Operations Research Letters 12, 1992).
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -67,7 +67,7 @@ def settling_time(network: Network) -> float | None:
     return float((80 + 4 * len(growth)) / decay) if decay > 1e-5 * abs(growth).max() else None
 
 
-def power_less_one(gaps: Sequence[Any], powers: Sequence[int]) -> Any:
+def power_less_one(gaps: Iterable[Any], powers: Sequence[int]) -> Any:
     """Π (1 + w)ᵏ - 1, with no digits lost when w is small."""
     total: Any = None
     for gap, power in zip(gaps, powers, strict=False):

@@ -14,6 +14,7 @@ from scipy.sparse.csgraph import dijkstra
 from symgf.errors import NoAnswer
 from symgf.numeric.distribution import Distribution, extremes, starting_law
 from symgf.numeric.elimination import Sojourn, closed_classes, quasi_stationary, stationary
+from symgf.numeric.forecast import forecast
 from symgf.numeric.network import Network, TooLarge, per_network
 from symgf.numeric.program import Array
 from symgf.numeric.projection import project
@@ -70,6 +71,8 @@ def _widen(network: Network, start: Distribution, goal: str) -> tuple[Fate, ...]
     limit = _limit(network)
     counts, found = grow(network, start.counts, start.counts, 64), list[Fate]()
     direction = None
+    if network.dimension > 1 and (size := forecast(network, start, 0.0, 1e6).settled) > 0.9 * limit:
+        raise TooLarge(f"the long-run law would cover about {size:.0e} states; the limit is {limit:,}")
     while counts.shape[1] < limit + start.counts.shape[1]:
         space = Space(network, counts)
         if not space.rim.size:
@@ -111,7 +114,7 @@ def _first_exits(space: Space, start: Distribution) -> Array:
     flows, outflow = space.flows(space.rates), space.rates.sum(axis=0)
     inner = sparse.diags_array(outflow * (1 + 1e-10) + (outflow == 0)) - flows[: space.size, : space.size]
     times = factorise(inner).solve(space.spread(start.counts, start.mass)[: space.size])
-    return np.abs(flows[space.size :, : space.size] @ times)
+    return np.asarray(abs(flows[space.size :, : space.size] @ times))
 
 
 def _trimmed(space: Space, start: Distribution) -> Space:

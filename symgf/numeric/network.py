@@ -72,7 +72,7 @@ class Network:
 
     def keys(self, counts: Array) -> Array:
         """One integer for each column of counts. It is linear, so a jump adds a constant to it."""
-        return cast(Array, self._weights @ counts)
+        return np.asarray(self._weights @ counts)
 
     @cached_property
     def _program(self) -> Program:
@@ -102,7 +102,7 @@ class Network:
         faulty = np.zeros(counts.shape[1], bool)
         if rates.size and not (rates.min() >= 0 and rates.max() < np.inf):
             wrong = (rates < 0) | np.isinf(rates)
-            faulty = wrong.any(axis=0)
+            faulty = np.asarray(wrong.any(axis=0))
             rates[wrong | np.isnan(rates)] = 0
         for jump, state, need in self._needs:
             short = (counts[state] < need) & (rates[jump] > 0)

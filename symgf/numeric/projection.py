@@ -12,7 +12,7 @@ from dataclasses import replace
 import numpy as np
 
 from symgf.numeric.distribution import MAX_STATES, Distribution, extremes, starting_law
-from symgf.numeric.forecast import widest_window
+from symgf.numeric.forecast import forecast
 from symgf.numeric.network import Network, TooLarge
 from symgf.numeric.program import EPSILON, Array
 from symgf.numeric.schedule import during, stretches
@@ -49,7 +49,8 @@ def project(network: Network, time: float, *, leak: float = LEAK, work: float = 
 class _Window:
     def __init__(self, law: Distribution, leak: float, work: float) -> None:
         self.law, self.least_leak, self.allowed = law, leak, work
-        self.spent, self.forecast = 0.0, False
+        self.spent, self.next_forecast = 0.0, 0.0
+        self.live = 0  # the most states that have held probability since the window was last moved
         self.stride = 0.0  # the step that the implicit method could take
         self.reluctance = 1.0  # grows each time the implicit method turns out not to pay
 
@@ -63,10 +64,8 @@ class _Window:
         self._move(network, grow(network, counts, counts, 64, time) if counts.shape[1] < 64 else counts, time)
         refusals = 0
         while time < end:
-            if self.space.size > 20_000 and not self.forecast:
-                self.forecast = True
-                if (size := widest_window(network, self.law, time, end)) > 1.5 * MAX_STATES:
-                    raise TooLarge(f"the distribution would cover about {size:.0e} states; the limit is {MAX_STATES:,}")
+            if self.spent >= self.next_forecast and (self.space.size > 20_000 or self.spent > self.allowed / 100):
+                self._look_ahead(time, end)
             span, advance = self._step(time, end)
             if advance is None:
                 continue
@@ -91,6 +90,17 @@ class _Window:
                 self._regrow(after, time, 0)  # the probability has withdrawn from much of the window
             else:
                 self.live = max(self.live, live)
+
+    def _look_ahead(self, time: float, end: float) -> None:
+        """Refuse now what would be refused later. The forecast sharpens as the law spreads, so it is repeated."""
+        self.next_forecast = max(1.5 * self.spent, self.allowed / 100)
+        widest, _, products = forecast(self.space.network, self.law, time, end, 20 * self.implicit.cost)
+        if widest > 1.5 * MAX_STATES:
+            raise TooLarge(f"the distribution would cover about {widest:.0e} states; the limit is {MAX_STATES:,}")
+        if self.spent + products * self._product > 1.2 * self.allowed:
+            raise TooLarge(
+                f"solving the master equation, on {self.space.size:,} states so far, would pass the limit on work"
+            )
 
     def _fringe(self, mass: Array) -> Array:
         """The furthest counts that the probability has reached so far."""
@@ -176,10 +186,13 @@ class _Window:
         if reached.max() > 1e-12:
             raise space.network.fault(space.counts[:, reached.argmax()], time)
 
+    @property
+    def _product(self) -> int:
+        """The work in one product of the matrix with a vector."""
+        return len(self.space.sources) + self.space.total + (15_000 if self.space.network.timed.any() else 5000)
+
     def _charge(self, products: float) -> None:
-        self.spent += products * (
-            len(self.space.sources) + self.space.total + (15_000 if self.space.network.timed.any() else 5000)
-        )
+        self.spent += products * self._product
         if self.spent > self.allowed:
             raise TooLarge(
                 f"solving the master equation, on {self.space.size:,} states so far, passes the limit on work"

@@ -127,7 +127,7 @@ def _ball_operation(name: str) -> Any:
     }
     if name.startswith("bessel"):
         others[name] = lambda order, x: getattr(x, f"bessel_{name[-1]}")(order)
-    function = others.get(name) or getattr(arb, _BALL_METHODS.get(name, name))
+    function: Any = others.get(name) or getattr(arb, _BALL_METHODS.get(name, name))
     return lambda *operands: np.frompyfunc(function, len(operands), 1)(*operands)
 
 

@@ -97,7 +97,7 @@ def _settled(network: Network, runs: int, seed: int) -> tuple[Ensemble, float]:
 
 def _long_run(quantity: Quantity, runs: int, seed: int) -> Sampled:
     counts, time = _late_counts(quantity.network, runs, seed)
-    said = prose("t = {} stands for the long run: the counts no longer changed in law", f"{time:.4g}")
+    said = prose("the time {} stands for the long run: the counts no longer changed in law", f"{time:.4g}")
     return *_average(quantity, counts), (said,) if time < np.inf else ()
 
 
@@ -163,7 +163,7 @@ def _extinction_time(network: Network, runs: int, seed: int) -> Sampled:
 def _survivors(quantity: Quantity, runs: int, seed: int) -> Sampled:
     groups, time = _surviving_counts(quantity.network, runs, seed)
     means = quantity.at(groups)[0].reshape(GROUPS, -1).mean(axis=1)
-    said = prose("t = {} stands for the long run; runs that stop are replaced by copies of others", f"{time:.4g}")
+    said = prose("the time {} stands for the long run; runs that stop are replaced by copies of others", f"{time:.4g}")
     return float(means.mean()), float(means.std(ddof=1) / GROUPS**0.5), (said,)
 
 

@@ -36,8 +36,8 @@ def uniformise(space: Space, mass: Array, span: float, tail: float) -> Advance:
     if fastest == 0:
         return Advance(mass, 0.0, 0.0, 0)
     mean = fastest * span
-    weights = np.cumprod(np.r_[1.0, mean / np.arange(1, 2 * mean + 400)])  # stays in range for Λh up to 700
-    weights /= weights.sum()
+    weights: Array = np.cumprod(np.r_[1.0, mean / np.arange(1, 2 * mean + 400)])  # stays in range for Λh up to 700
+    weights = weights / weights.sum()
     weights = weights[np.cumsum(weights[::-1])[::-1] > tail]
     jump = space.constant_generator / fastest + sparse.eye_array(space.total, format="csr")
     total = np.zeros_like(mass)

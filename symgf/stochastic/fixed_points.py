@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Mapping
 
-from sympy import Basic, Dummy, Expr, Mul, S, Symbol, sqrt
+from sympy import Basic, Dummy, Expr, Mul, Rational, S, Symbol, sqrt
 
 from symgf.algebra.domain import Domain
 from symgf.algebra.rational import coefficients, factor, is_identically_zero
@@ -10,6 +10,7 @@ from symgf.errors import NoAnswer
 from symgf.stochastic.forms import derivative, shortest, sides
 
 _NUMERIC = "with values for the parameters there is a numeric answer"
+_MOST_DEGREE = 3  # of a denominator on the way, past which no quadratic will be left
 
 
 def unfold(expr: Expr, solved: Mapping[Symbol, Expr]) -> Expr:
@@ -31,8 +32,12 @@ def least_fixed_point(
     rest = {name: f.xreplace(certain) for name, f in equations.items()}
     # The type that most others give birth to is the likeliest to be the one that is left.
     candidates = sorted(rest, key=lambda name: -sum(f.has(name) for other, f in rest.items() if other != name))
+    # Whether a choice works does not depend on the rates, so it is first tried with numbers for them, which is quick.
+    rates = sorted(set().union(*(f.free_symbols for f in rest.values())) - rest.keys(), key=str)
+    numbers = {x: Rational(k + 2, 7 * k * k + 11) for k, x in enumerate(rates)}
+    trial = {name: f.xreplace(numbers) for name, f in rest.items()}
     for name in candidates:
-        if reduced := _eliminate(rest, name):
+        if (len(rest) < 3 or _eliminate(trial, name)) and (reduced := _eliminate(rest, name)):
             g, eliminated = reduced
             break
     else:
@@ -50,6 +55,8 @@ def _eliminate(equations: Mapping[Symbol, Expr], kept: Symbol) -> tuple[Expr, di
             if not rest[name].has(name):
                 eliminated[name] = rest[name]
             elif (line := _numerator(name - rest[name], name)) and max(line) == (1,):
+                if max(coefficients(line[1,], [kept]) or [(0,)]) > (_MOST_DEGREE,):
+                    raise NoAnswer(f"the chance of extinction is a root of an equation of degree 5 or more; {_NUMERIC}")
                 eliminated[name] = shortest(-line.get((0,), S.Zero) / line[1,])
             else:
                 continue

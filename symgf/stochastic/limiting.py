@@ -50,6 +50,7 @@ COUNT = Dummy("m")
 """The count m ≥ 0 in which the states are written along a strand; it is also the variable of a strand's polynomials."""
 
 _MOST_TERMS = 12
+_MOST_TO_TIDY = 600
 
 
 @dataclass(frozen=True)
@@ -216,8 +217,8 @@ class LimitLaw:
         return Add(*(multiply([*(part.as_base_exp() for part in Mul.make_args(term)), *below]) for term in terms))
 
     def _answer(self, key: str, question: Question, value: Expr, text: Prose) -> Solution:
-        if self.strands and not self._total.has(hyper, besseli, Sum) and not value.has(Piecewise, Sum, factorial):
-            spelt = spell_out(value, self._total_name)
+        spelt = spell_out(value, self._total_name)
+        if self.strands and size(spelt) < _MOST_TO_TIDY and not spelt.has(hyper, besseli, Piecewise, Sum, factorial):
             value = short if size(short := shortest(spelt)) < size(spelt) else value
         named = {name: total for name, total in self._total_name.items() if value.has(name)}
         conditions = self.conditions

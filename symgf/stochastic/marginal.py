@@ -46,7 +46,8 @@ def closed_view(model: Model, states: tuple[Symbol, ...], conserve: bool = True)
     order = states if len(kept) == len(states) else tuple(state for state in model.states if state in kept)
     merged: dict[frozenset[tuple[Symbol, Expr]], Expr] = {}
     for change, rate in reduced:
-        merged[key] = merged.get(key := frozenset(change.items()), S.Zero) + rate
+        key = frozenset(change.items())
+        merged[key] = merged.get(key, S.Zero) + rate
     jumps = [({x: dict(key)[x] for x in order if x in dict(key)}, rate) for key, rate in merged.items() if rate != 0]
 
     steps = whole.steps

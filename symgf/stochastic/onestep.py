@@ -42,11 +42,10 @@ class Walk:
     def steps(self) -> tuple[Step, ...]:
         n = self.model.n
         counts = [equals(state, at(count, n)) for state, count in self.counts.items()]
-        text = prose(
-            "Every event moves the count {} up or down by one. Write the two rates as {} and {}.",
-            n,
-            *self.rate_names(n),
-        )
+        text = prose("Every event moves the count {} up or down by one.", n)
+        if list(self.counts.values()) == [COUNT]:
+            text, counts = prose("Every event moves the count {} of {} up or down by one.", n, self.pivot), []
+        text += prose(" Write the two rates as {} and {}.", *self.rate_names(n))
         rates = (equals(name, at(rate, n)) for name, rate in zip(self.rate_names(n), (self.up, self.down), strict=True))
         return (*self.view.steps, Step("one_step", text, (*counts, *rates)))
 

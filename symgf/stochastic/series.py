@@ -96,7 +96,8 @@ class Series:
         if not self.parts:
             return self.domain.cases((S.One, Eq(n, shift)), (S.Zero, True))
         if n == 0 and not shift.is_number:
-            return self.domain.cases((self._beyond_shift(n), Eq(shift, 0)), (S.Zero, True))
+            value = self._beyond_shift(n).xreplace({shift: S.Zero})
+            return self.domain.cases((value, Eq(shift, 0)), (S.Zero, True))
         if (n - shift).is_negative:
             return S.Zero
         self._check(n - shift)

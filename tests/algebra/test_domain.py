@@ -76,5 +76,7 @@ def test_limits():
     late = substitute(extinct**i, {t: sp.oo}, Domain())
     assert [late.subs({a: x, b: 2, i: 2}) for x in (1, 2, 4)] == [1, 1, sp.Rational(1, 4)]
     assert substitute(c * grown + (1 - grown) / (b - a), {t: sp.oo}, ORDERED) == 1 / (b - a)
+    assert substitute(sp.log(2 / a) / sp.log(1 / a), {a: 0}, Domain()) == 1
+    assert substitute(1 / (2 + (1 + t) ** (a - b)), {t: sp.oo}, ORDERED) == sp.S.Half
     with pytest.raises(NoAnswer, match="no limit"):
         substitute(sp.sin(t), {t: sp.oo}, Domain())

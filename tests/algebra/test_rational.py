@@ -3,6 +3,7 @@ import sympy as sp
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from symgf.algebra import field
 from symgf.algebra.rational import cancel, coefficients, expand, factor, is_identically_zero, solve_linear
 from symgf.algebra.tidy import tidy
 
@@ -62,3 +63,14 @@ def test_tidy_finds_the_textbook_variance():
     grown = sp.exp(t * (a - b))
     textbook = c * (a + b) / (a - b) * grown * (grown - 1)
     assert tidy(sp.expand(textbook)) in (textbook, c * (a + b) / (b - a) * grown * (1 - grown))
+
+
+def test_a_quotient_keeps_no_sign_or_number_inside_its_sums():
+    assert factor(sp.Mul(-a - b * z, 1 / (-2 * a - 2 * b))) == sp.Mul(sp.S.Half, a + b * z, 1 / (a + b))
+
+
+def test_a_gcd_past_its_bound_is_not_begun(monkeypatch):
+    quotient = ((a + b + c + 1) ** 8 - 1) / ((a + b + c + 1) ** 6 - 1)
+    assert cancel(quotient) != quotient
+    monkeypatch.setattr(field, "_MOST_GCD_WORK", 1000)
+    assert cancel(quotient) == quotient

@@ -192,6 +192,7 @@ def test_the_long_run_after_a_last_date():
     ("transitions", "start", "question", "words"),
     [
         ("S -> I; 2*S*I/10^6 | I -> ; I", {"S": 999000, "I": 1000}, "mean(I, t=10)", "limit.*lna.*simulation"),
+        ("-> A; 25 | A -> B; A | B -> C; B | C -> ; C + A*C/30", {"A": 0}, "mean(C, t=oo)", "would cover"),
         ("S -> I; 2*S*I/10^6 | I -> ; I", {"S": 999000, "I": 1000}, "mean(S, t=oo)", "limit.*lna"),
         ("X -> 2 X; X*(1 - X/5.5)", {"X": 1}, "mean(X, t=3)", "X = 6, where a rate is negative"),
         ("X -> ; 1", {"X": 2}, "prob(X=0, t=3)", "below zero"),

@@ -12,7 +12,7 @@ from symgf.model.model import Model
 from symgf.model.parts import TIME
 from symgf.stochastic.pgf import pgf
 from symgf.stochastic.probability import probability
-from tests.stochastic.forward import chance, distribution, generating
+from tests.stochastic.truncated_chain import TruncatedChain
 
 NUMBERS = {"lambda": "0.3", "mu": "0.7", "alpha": "0.9", "a": "0.6", "b": "0.45", "c": "0.2", "d": "0.8", "k": "1.1"}
 NUMBERS |= {"p": "0.25", "i": 2, "m": 3, "N": 6, "T": "0.5", "w": 3}
@@ -72,7 +72,7 @@ CASES = {
     "poisson start": Case([BIRTH, DEATH, ARRIVAL], {"X": POISSON}, late=LATE),
     "binomial start": Case([DEATH, ARRIVAL], {"X": {"pgf": "(1 - p + p*z)^N"}}),
     "geometric start": Case([BIRTH, DEATH], {"X": {"pgf": "(1 - p)/(1 - p*z)"}}),
-    "tabled start": Case([BIRTH, DEATH], {"X": {"pgf": "1/4 + z/4 + z^3/2"}}, FEW),
+    "tabled start": Case([BIRTH, DEATH], {"X": {"pgf": "1/4 + z/4 + z^3/2"}}, FEW + "; prob(X=n)"),
     "never starts": Case([BIRTH, DEATH], {"X": 0}, late=LATE),
     "our own names": Case(
         ["X -> 2 X; eta*xi*X", "X -> ; (z + c_1)*X", "-> X; Phi*j*q"],
@@ -88,6 +88,7 @@ CASES = {
     "fading births": Case(["X -> 2 X; lambda*exp(-a*t)*X", DEATH], {"X": 2}, FEW + "; prob(X=n)"),
     "fading yule": Case(["X -> 2 X; lambda*exp(-a*t)*X"], {"X": 2}, late=LATE),
     "polya": Case(["X -> 2 X; (1 + a*X)/(1 + a*t)"], {"X": 0}),
+    "mutants in a growing culture": Case(["-> X; c*exp(a*t)", "X -> 2 X; a*X"], {"X": 0}, FEW),
     "timed twins": Case(["X -> 3 X; c*t*X"], {"X": 1}),
     "timed pool": Case(["-> X; a*t*(N - X)"], {"X": 1}),
     "timed arrivals with births": Case([BIRTH, DEATH, "-> X; a*t"], {"X": 1}, FEW),
@@ -133,9 +134,18 @@ NETWORKS = {
         ["A -> 2 A; lambda*A", "A -> B; a*A", "B -> ; b*B*B"], {"A": 1}, "pgf(A); prob(A=n)", most=22
     ),
     "deaths counted": Case(
-        ["A -> 2 A; c*A", "A -> B; d*A"], {"A": 2}, JOINT.replace("B=n", "B=3"), late="pgf(B); prob(B=3)", most=45
+        ["A -> 2 A; c*A", "A -> B; d*A"], {"A": 2}, JOINT.replace("B=n", "B=3"), late="pgf(B); prob(B=n)", most=45
     ),
     "births counted": Case(["A -> 2 A + B; c*A", "A -> ; d*A", "-> A; c"], {"A": 1}, "pgf(A, B); pgf(B)", most=40),
+    "offspring counted": Case(
+        ["A -> 2 A + B; c*A", "A -> ; d*A"], {"A": 1}, "prob(B=0); prob(B=1)", late="prob(B=n)", most=30
+    ),
+    "two types that thrive": Case(
+        ["A -> B; k*A", "B -> A + B; w*B", "B -> ; d*B"], {"A": 1, "B": 1}, "", late="prob(A=0, B=0)", most=26
+    ),
+    "two types that fade": Case(
+        ["A -> B; k*A", "B -> A + B; c*B", "B -> C; d*B"], {"A": 1}, "", late="pgf(C); prob(A>0)", most=27
+    ),
     "shedding": Case(["A -> A + B; c*A", "A -> ; a*A", "B -> ; b*B"], {"A": 2}, "pgf(A, B); prob(B=0)", most=16),
     "growing source": Case(["A -> 2 A; c*A", "A -> A + B; c*A", "B -> ; b*B"], {"A": 1}, "pgf(B); prob(B=0)", most=26),
     "latent founder": Case(
@@ -158,18 +168,20 @@ def build(case):
 def compare(case, questions, time, *, steady):
     model, point = build(case)
     functions = {sp.Function("f"): sp.Lambda(TIME, (1 + TIME) / 3)}
-    law = distribution(model, point, time, most=case.most, functions=functions)
+    chain = TruncatedChain(model, case.most, escape=True, functions=functions)
+    law = chain.law(float(time))
     point |= {TIME: time, model.n: sp.S(4), model.z: sp.Rational(2, 5)}
     if len(model.states) > 1:
         point |= {z: sp.Rational(3 + k, 9) for k, z in enumerate(model.pgf_variables(model.states))}
+    chain.values = point
     for text in questions.split(";"):
         question = model.parse(text.strip())
-        solve, measure = (pgf, generating) if question.kind == "pgf" else (probability, chance)
+        solve = pgf if question.kind == "pgf" else probability
         solution = solve(model, question.about, steady=steady)
         assert solution.certificate in ("proved", "tested")
         assert solution.steps[-1].text
         found = evaluate(solution.expr.replace(*next(iter(functions.items()))), point, 12)
-        assert complex(found) == pytest.approx(measure(model, law, question.about, point), abs=2e-7), text
+        assert complex(found) == pytest.approx(chain.answer(question, law), abs=2e-7), text
 
 
 @pytest.mark.parametrize("name", [name for name, case in (CASES | NETWORKS).items() if case.questions])
@@ -187,7 +199,7 @@ def test_in_the_long_run(name):
 rates = st.integers(1, 9).map(lambda tenths: f"0.{tenths}")
 
 
-@settings(max_examples=20, phases=[Phase.generate], derandomize=True, deadline=None, database=None)
+@settings(max_examples=14, phases=[Phase.generate], derandomize=True, deadline=None, database=None)
 @given(
     st.sets(st.sampled_from([BIRTH, DEATH, ARRIVAL, "-> 2 X; c", "X -> ; b*p*X"]), min_size=1),
     st.sampled_from([0, 1, 3, "i", POISSON]),

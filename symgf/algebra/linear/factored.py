@@ -15,6 +15,7 @@ from typing import Any
 from flint import fmpq, fmpq_mpoly_ctx
 from sympy import Dummy, Expr, Rational, default_sort_key
 
+from symgf.algebra.field import LARGE_POWER
 from symgf.algebra.solution import Certificate
 
 _PRIME = 2**89 - 1
@@ -240,7 +241,7 @@ def _collect_generators(expression: Expr, found: set[Expr]) -> None:
     if expression.is_Add or expression.is_Mul:
         for part in expression.args:
             _collect_generators(part, found)
-    elif expression.is_Pow and expression.exp.is_Integer:
+    elif expression.is_Pow and expression.exp.is_Integer and abs(expression.exp) <= LARGE_POWER:
         _collect_generators(expression.base, found)
     elif not expression.is_Rational:
         found.add(expression)

@@ -8,7 +8,7 @@ Jahnke and Huisinga, J. Math. Biol. 54 (2007).
 
 from collections.abc import Callable
 from functools import cached_property
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeAlias
 
 from sympy import Add, Basic, Expr, Piecewise, S, Symbol, exp, log, oo
 
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from symgf.algebra.linear import LinearSystem
 
 Powers = tuple[int, ...]
-Source = Symbol | None
+Source: TypeAlias = Symbol | None
 """The variable whose foot is sought, or None for log H."""
 
 _MOST_MONOMIALS = 200

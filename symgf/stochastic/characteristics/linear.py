@@ -43,7 +43,7 @@ class Linear(Separable):
     def _about_root(self, rational: Expr) -> dict[int, Expr] | None:
         """A polynomial's coefficients in powers of z - r, the constant apart."""
         terms = coefficients(rational.xreplace({self.z: self.z + self.root}), (self.z,)) if self.slope != 0 else None
-        return terms and {k: c for (k,), c in terms.items() if k}
+        return {k: c for (k,), c in terms.items() if k} if terms else None
 
     def rise(self, rational: Expr, foot: Expr) -> Expr:
         if not (terms := self._about_root(rational)):
