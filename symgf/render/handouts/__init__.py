@@ -11,6 +11,7 @@ from symgf.render.output import choose_format, write
 from symgf.render.page import Options
 
 _MOST_VARIANTS = 500
+_FEW_FILES = 6
 
 
 def handout(
@@ -39,6 +40,8 @@ def handout(
     documents = plan_handout(
         models, output, kind=kind, course=course, title=title, date=date, variants=variants, seed=seed, options=options
     )
+    if jobs is None and len(documents[0].sources) == 1 and len(documents) <= _FEW_FILES:
+        jobs = 1  # starting other processes would take longer than the work
     build(documents, jobs=jobs, progress=progress).check()
     return [job.output for job in documents]
 

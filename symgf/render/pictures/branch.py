@@ -85,7 +85,8 @@ def follow_branch(
             raise NoAnswer(_LOST)
         null = np.linalg.svd(jacobian[:, :-1])[2][-1]
         tangent = np.append(null * np.sign((equations.basis @ null)[infected].sum()), 0)
-        points, stable, step = [point], [], _LONGEST / 16
+        points, step = [point], _LONGEST / 16
+        stable: list[bool] = []
         while len(points) < _MOST_POINTS and step > _SHORTEST and np.log(critical / 50) < point[-1] < np.log(last):
             found = equations.correct(point + step * tangent, tangent)
             states = equations.states(found[0][:, None])[:, 0] if found else rest

@@ -38,8 +38,10 @@ class Distribution(Picture):
         laws, is_exact = self._laws(values, times)
         if all(law[0] > 1 - 1e-12 for law in laws):
             raise NoAnswer(f"{state} is zero for certain at these times")
-        low = min(int(np.searchsorted(law.cumsum(), _TAIL)) for law in laws)
-        high = max(int(np.searchsorted(law.cumsum(), 1 - _TAIL)) for law in laws) + 1
+        spans = np.array([np.searchsorted(law.cumsum(), (_TAIL, 1 - _TAIL)) for law in laws])
+        if not self.times and np.ptp(spans) > 10 * (np.diff(spans).max() + 1):
+            times, laws, spans = times[-1:], laws[-1:], spans[-1:]  # side by side, each would be a mere spike
+        low, high = int(spans.min()), int(spans.max()) + 1
         low = 0 if low < high / 4 else low - 1
         counts = np.arange(low, high + 1)
         up = "probability" if is_exact else f"share of {_RUNS} simulations"
@@ -60,7 +62,8 @@ class Distribution(Picture):
         axes.set_xlim(low - 0.02 * len(counts), high)
         axes.set_ylim(0, top if any(is_cut) else None)
         axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
-        caption = prose("How the distribution of {} changes with time, at the given values.", state)
+        subject = "How the distribution of {} changes with time" if times[1:] else "The distribution of {}"
+        caption = prose(subject + ", at the given values.", state)
         return Drawing(figure, caption)
 
     def _laws(self, values: dict[Symbol, Expr], times: tuple[float, ...]) -> tuple[list[Array], bool]:

@@ -3,6 +3,7 @@
 import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
+from typing import TypeAlias
 
 from sympy import Add, Expr, Symbol
 
@@ -19,7 +20,7 @@ class Gap:
     stem: str
 
 
-Place = Symbol | Gap
+Place: TypeAlias = Symbol | Gap
 
 
 @dataclass(frozen=True)

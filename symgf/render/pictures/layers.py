@@ -51,8 +51,8 @@ def arrange(
 ) -> tuple[list[Spot], list[list[Spot]]]:
     """A spot for each node, and for each link one in every layer that it crosses. The links must have no cycle."""
     vertices = [Vertex(node) for node in range(len(sizes))]
-    for vertex, (along, across) in zip(vertices, sizes, strict=True):
-        vertex.view = SimpleNamespace(w=across, h=along)
+    for vertex, (depth, width) in zip(vertices, sizes, strict=True):
+        vertex.view = SimpleNamespace(w=width, h=depth)
     edges = [Edge(vertices[source], vertices[target], data=k) for k, (source, target) in enumerate(links)]
     nodes: dict[int, Spot] = {}
     routes: list[list[Spot]] = [[] for _ in links]

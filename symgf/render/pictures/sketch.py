@@ -46,7 +46,7 @@ class Sketch:
 
     def box(self, centre: Point, size: Point, *, shade: str = "white", rounding: float = 3) -> None:
         (x, y), (width, height) = centre, size
-        outline = BoxStyle("round", pad=0, rounding_size=rounding)(x - width / 2, y - height / 2, width, height, 1)
+        outline = BoxStyle.Round(pad=0, rounding_size=rounding)(x - width / 2, y - height / 2, width, height, 1)
         self._add(outline, facecolor=shade, linewidth=0.8)
 
     def line(self, points: Sequence[Point], *, dashed: bool = False, head: bool = True) -> None:
