@@ -9,7 +9,7 @@ from enum import Enum, auto
 from functools import lru_cache
 from typing import Any, NamedTuple, Self
 
-from sympy import Basic, Eq, Expr, Symbol, sstr
+from sympy import Basic, Eq, Expr, Matrix, Symbol, sstr
 from sympy.core.relational import Relational
 
 
@@ -106,7 +106,7 @@ def equals(left: Expr, right: Expr | int) -> Relational:
 
 def questions_in(expr: Basic, *, nested: bool = False) -> list[Question]:
     """The outermost questions in an expression, in a fixed order; with `nested`, those inside them too."""
-    found = list(_outermost(expr))
+    found = list(_outermost(expr.as_immutable() if isinstance(expr, Matrix) else expr))
     if nested:
         inner = [part for question in found for part in (*question.about, *(value for _, value in question.at))]
         found = list(dict.fromkeys([*found, *(q for part in inner for q in questions_in(part, nested=True))]))

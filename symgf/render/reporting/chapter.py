@@ -122,15 +122,13 @@ class _Writer:
         placed: dict[Step | None, list[Verdict]] = {}
         order = {step: k for k, step in enumerate(step for topic in self._topics for step in topic.steps)}
         steps: dict[str, Step | None] = {}
-        step = None
+        step: Step | None = None
         for verdict in self._found:
             if not is_cell(verdict):
                 stated = [self._stated[each][0] for each in map(subject, verdict.printed) if each in self._stated]
                 # It never stands before a claim from which it follows.
-                options = [
-                    *(stated or [self._last.get(verdict.key, step)]),
-                    *(steps[ref] for ref in verdict.claim.follows if ref in steps),
-                ]
+                options: list[Step | None] = [*stated] if stated else [self._last.get(verdict.key, step)]
+                options += [steps[ref] for ref in verdict.claim.follows if ref in steps]
                 step = steps[verdict.ref] = max(options, key=lambda s: len(order) if s is None else order[s])
                 placed.setdefault(step, []).append(verdict)
         return placed
