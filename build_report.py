@@ -5,13 +5,14 @@ import sys
 from pathlib import Path
 
 from symgf import SymgfError
-from symgf.catalogue import locate, paths_in
+from symgf.catalogue import locate
 from symgf.render.build import Job, build
 from symgf.render.handouts import plan_handout
 from symgf.render.page import Options
 from symgf.render.report import plan_report
 
 HERE = Path(__file__).parent
+COURSE = ("poisson", "yule", "birth_death", "immigration_death", "tandem", "stochastic_sis", "sir", "seir")
 
 
 def plan(sources: Path, output: Path, options: Options) -> list[Job]:
@@ -19,9 +20,9 @@ def plan(sources: Path, output: Path, options: Options) -> list[Job]:
     documents = []
     for folder in sorted(path for path in locate(sources).iterdir() if path.is_dir()):
         documents += [plan_report(folder, output / f"{folder.name}{end}", options=options) for end in (".pdf", ".tex")]
-    if (classics := sources / "classics").is_dir():
-        title = "Population models: from the Poisson process to R0"
-        documents += plan_handout(paths_in(classics), output / "course_pack.pdf", title=title, options=options)
+    if chapters := [path for name in COURSE if (path := sources / "classics" / f"{name}.toml").exists()]:
+        title = "Population models: from the Poisson process to $R0()$"
+        documents += plan_handout(chapters, output / "course_pack.pdf", title=title, options=options)
     return documents
 
 

@@ -50,7 +50,7 @@ def _parser() -> argparse.ArgumentParser:
     plot.add_argument("picture", help="diagram, ladder, characteristics, paths, distribution, elasticities or endemic")
     plot.add_argument("-o", "--output", required=True, metavar="FILE", help="a .pdf, .svg or .png file")
     plot.add_argument("--state", help="the state to draw")
-    plot.add_argument("--times", metavar="1,2,5", help="the times of a distribution")
+    plot.add_argument("--times", metavar="1,2,5", help="the times of a distribution; other plots run to the last")
     plot.add_argument("--seed", type=int, default=0, help="the seed of sample paths")
     export = command("export", "write a model as SBML or TOML, or a formula as LaTeX or code")
     export.add_argument("question", nargs="?", metavar="QUESTION", help="the formula; without it, the model")
