@@ -316,6 +316,7 @@ class _Setter:
         leaving = [
             x for x in used if any(r.has(x) for r in exits) and not any(t.rate.has(x) for t in infections(model))
         ]
+        leaving.sort(key=lambda x: sum(t.rate.has(x) for t in model.transitions))  # recovery before natural death
         names = [lever] if lever in used else leaving or used
         for name in names[:1]:
             yield Task(
