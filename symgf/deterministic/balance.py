@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from sympy import Add, Basic, Dummy, Expr, Pow, S, Symbol
+from sympy import Add, Basic, Dummy, Expr, Piecewise, Pow, S, Symbol, ordered
 
 from symgf.algebra import rational
 from symgf.algebra.budget import budget
@@ -113,16 +113,21 @@ def branches(model: Model, shares: bool) -> tuple[tuple[Branch, ...], Certificat
     states = sorted(system.field, key=lambda state: state in model.infected)
     if len(states) > _MOST_STATES:
         raise NoAnswer(f"equilibria are solved for up to {_MOST_STATES} states; with [values] they are numbers")
+    # sympy folds a power into a Piecewise, which then no longer cancels, so a switched parameter is given a name.
+    switched = {part for side in system.field.values() for part in side.atoms(Piecewise)}
+    masks = {part: Dummy() for part in ordered(switched) if not part.has(*states) and domain.sign(part) == 1}
+    field = {state: side.xreplace(masks) for state, side in system.field.items()}
     with budget(3, "solving for the equilibria"):
         laws = [law.lhs - law.rhs for law in system.totals.values()]
-        equations = least_nonlinear(system.field, [s for s in system.field if not (shares and s in system.totals)])
-        symbolic, poles = any(side.free_symbols - set(states) for side in equations), _denominators(system.field)
+        equations = least_nonlinear(field, [s for s in field if not (shares and s in system.totals)])
+        symbolic, poles = any(side.free_symbols - set(states) for side in equations), _denominators(field)
         try:
             found = solve_rational([*laws, *equations], states, domain, poles=poles, in_radicals=symbolic)
         except NoAnswer as why:
             raise NoAnswer(f"the equilibria have no closed form: {why}; with [values] they are numbers") from None
-        sides = [*laws, *system.field.values()]
-        return tuple(found), weakest("proved", *(_certify(sides, branch, domain) for branch in found))
+        certificate = weakest("proved", *(_certify([*laws, *field.values()], branch, domain) for branch in found))
+    back = {name: part for part, name in masks.items()}
+    return tuple(branch.substituted(back) for branch in found), certificate
 
 
 def _denominators(field: Field) -> list[Expr]:

@@ -38,6 +38,10 @@ class Branch:
         a, b, c = self.polynomial
         return [(-b + sign * sqrt(b**2 - 4 * a * c)) / (2 * a) for sign in (1, -1)]
 
+    def substituted(self, meanings: Mapping[Symbol, Expr]) -> "Branch":
+        values = {unknown: value.xreplace(meanings) for unknown, value in self.values.items()}
+        return Branch(values, self.root, tuple(c.xreplace(meanings) for c in self.polynomial))
+
     def explicit(self) -> list[dict[Symbol, Expr]]:
         """The solutions in full; none if that would take more than a square root."""
         if self.root is None:

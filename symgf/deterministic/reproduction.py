@@ -14,6 +14,7 @@ from sympy import Add, Basic, Dummy, Expr, ImmutableMatrix, Max, Mul, Pow, Ratio
 from symgf.algebra.budget import attempt, budget
 from symgf.algebra.domain import Domain
 from symgf.algebra.solution import Certificate, Solution, weakest
+from symgf.algebra.zero import certify
 from symgf.deterministic.forms import Names, factored, length, neat, shortest, some, written_size
 from symgf.deterministic.graph import blocks, cyclic_classes
 from symgf.deterministic.linearisation import Linearisation, linearise
@@ -107,11 +108,10 @@ def ngm(model: Model) -> Solution:
 
 
 def _check_inverse(linear: Linearisation, matrix: ImmutableMatrix, names: Names) -> None:
-    at = Generic(names)
-    if at.matrix(matrix.tolist()) * at.matrix(linear.dense(linear.v).tolist()) != at.matrix(
-        linear.dense(linear.f).tolist()
-    ):
-        raise NoAnswer("the next-generation matrix failed its check, K V = F")
+    at, f, v = Generic(names), linear.dense(linear.f), linear.dense(linear.v)
+    # The quick test takes a Piecewise and its reciprocal as unrelated, so it can fail where the matrix is right.
+    if at.matrix(matrix.tolist()) * at.matrix(v.tolist()) != at.matrix(f.tolist()):
+        certify([names.spell(matrix) * v - f], linear.domain, "the next-generation matrix")
 
 
 @per_model

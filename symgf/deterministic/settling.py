@@ -7,11 +7,11 @@ from sympy import Add, Basic, Dummy, Eq, Expr, Gt, ImmutableMatrix, S, Symbol, e
 
 from symgf.algebra.budget import attempt
 from symgf.algebra.domain import domain_of
-from symgf.algebra.rational import cancel, coefficients, is_identically_zero, solve_linear
+from symgf.algebra.rational import cancel, coefficients, factor, is_identically_zero, solve_linear
 from symgf.deterministic.conservation import conserved_sums, least_nonlinear, tallies
 from symgf.deterministic.derivatives import emptied, jacobian_matrix
 from symgf.deterministic.elimination import solve_rational
-from symgf.deterministic.forms import factored, neat, open_conditions, some
+from symgf.deterministic.forms import factored, neat, open_conditions, shortest, some
 from symgf.deterministic.graph import blocks, pieces
 from symgf.deterministic.mean_field import Field
 from symgf.deterministic.perron import characteristic_coefficients, larger_root, roots_of_factors
@@ -209,14 +209,25 @@ class _Settler:
             branches = solve_rational(least_nonlinear(sides, states), states, self.domain)
             found = [solution for branch in branches for solution in branch.explicit()]
         except NoAnswer:
-            if len(states) > 1:
-                raise NoAnswer(f"without infection, the equilibrium of {some(states)} has no closed form") from None
-            x = Dummy(positive=True)
-            roots = attempt(1, solve, self.domain.dress(sides[states[0]].xreplace({states[0]: x})), x) or []
-            found = [{states[0]: self.domain.undress(expand_log(root))} for root in roots]
-            if is_identically_zero(emptied(sides[states[0]], states, self.domain)):
-                found.append({states[0]: S.Zero})
+            found = self._transcendental(sides)
         return [solution for solution in found if len(solution) == len(states)]
+
+    def _transcendental(self, sides: Field) -> list[dict[Symbol, Expr]]:
+        """Use the linear equations to leave one in one state, as with Ricker's births into a juvenile stage."""
+        left, known = dict(sides), dict[Symbol, Expr]()
+        while len(left) > 1:
+            linear = [s for s, side in left.items() if not any(side.diff(x).has(*left) for x in left) and side.has(s)]
+            if not linear:
+                raise NoAnswer(f"without infection, the equilibrium of {some(sides)} has no closed form")
+            side = left.pop(state := linear[0])
+            value = {state: neat(-side.xreplace({state: S.Zero}) / side.diff(state))}
+            left, known = ({s: e.xreplace(value) for s, e in part.items()} for part in (left, known))
+            known |= value
+        ((state, side),), x = left.items(), Dummy(positive=True)
+        roots = attempt(1, solve, self.domain.dress(factor(side.xreplace({state: x}))), x) or []
+        roots = [self.domain.undress(shortest(root, expand_log(root))) for root in roots]
+        roots += [S.Zero] * is_identically_zero(emptied(side, [state], self.domain))
+        return [{state: root} | {s: e.xreplace({state: root}) for s, e in known.items()} for root in roots]
 
 
 def null_vector(matrix: ImmutableMatrix, anchor: int) -> ImmutableMatrix | None:

@@ -108,3 +108,9 @@ def test_a_death_rate_of_zero_in_the_values_leaves_the_general_formula(ask, same
     result = ask(rates, "I", "mu=0 N=100 b=0.5 g=0.2", initial={"S": 49, "I": 1})("R0()")
     same(result, "b/(mu + g)")
     assert result.value == pytest.approx(1.25)  # with no births, the 50 who start are all there are
+
+
+def test_ricker_births_into_a_juvenile_stage(ask, same):
+    rates = "-> J; r*(S + I)*exp(-c*(S + I)) | J -> S; m*J | S -> I; b*S*I | J -> ; d*J | S -> ; d*S | I -> ; d*I"
+    result = ask(rates, "I", "r=1 c=0.01 m=0.2 b=0.01 d=0.1", initial={"S": 50, "I": 1})("dfe(S)")
+    same(result, "log(r*m/(d*(m + d)))/c")

@@ -47,6 +47,12 @@ SETTLING = {
         "L=5 mu=0.05 a=0.3 b=0.2 c=0.4 g=0.5 h=0.3 r=0.1 d=0.4",
         "exact",
     ),
+    "a rate that a parameter switches": (
+        "-> S; L | S -> I; b*S*I/(S + I) | S -> ; S*piecewise(a, w > 1, c) | I -> ; I*(d + piecewise(a, w > 1, c))",
+        "I",
+        "L=5 b=1 a=0.05 c=0.1 d=0.2 w=2",
+        "exact",
+    ),
     "two groups": (
         "S -> I; S*(a*I + b*J) | U -> J; U*(c*I + d*J) | I -> S; g*I | J -> U; h*J",
         "I J",

@@ -219,3 +219,9 @@ def test_the_growth_rate_solves_the_equation_that_the_working_shows(ask):
     (equation,) = next(step.equations for step in result.steps if "Lotka" in str(step.text))
     left = equation.lhs.subs(result.model.values)
     assert float(left.subs(*left.free_symbols, result.value)) == pytest.approx(1)
+
+
+def test_a_rate_that_a_parameter_switches(ask):
+    rates = "S -> E; b*S*I | E -> I; k*E | E -> ; piecewise(0.1, w > 1, 0.3)*E | I -> ; piecewise(0.2, w > 1, 0.5)*I"
+    result = ask(rates, "E I", "b=0.01 k=0.1 w=2", initial={"S": 100})("R0()")
+    assert (result.method, result.value, result(w=0.5)) == ("exact", pytest.approx(2.5), pytest.approx(0.5))
