@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from sympy import Add, Basic, Dummy, Eq, Expr, Gt, ImmutableMatrix, S, Symbol, expand_log, eye, solve
+from sympy import Add, Basic, Dummy, Eq, Expr, Gt, ImmutableMatrix, S, Symbol, eye, log, solve
 
 from symgf.algebra.budget import attempt
 from symgf.algebra.domain import domain_of
@@ -11,7 +11,7 @@ from symgf.algebra.rational import cancel, coefficients, factor, is_identically_
 from symgf.deterministic.conservation import conserved_sums, least_nonlinear, tallies
 from symgf.deterministic.derivatives import emptied, jacobian_matrix
 from symgf.deterministic.elimination import solve_rational
-from symgf.deterministic.forms import factored, neat, open_conditions, shortest, some
+from symgf.deterministic.forms import factored, neat, open_conditions, some
 from symgf.deterministic.graph import blocks, pieces
 from symgf.deterministic.mean_field import Field
 from symgf.deterministic.perron import characteristic_coefficients, larger_root, roots_of_factors
@@ -225,9 +225,14 @@ class _Settler:
             known |= value
         ((state, side),), x = left.items(), Dummy(positive=True)
         roots = attempt(1, solve, self.domain.dress(factor(side.xreplace({state: x}))), x) or []
-        roots = [self.domain.undress(shortest(root, expand_log(root))) for root in roots]
+        roots = [self.domain.undress(_powers_outside(root)) for root in roots]
         roots += [S.Zero] * is_identically_zero(emptied(side, [state], self.domain))
         return [{state: root} | {s: e.xreplace({state: root}) for s, e in known.items()} for root in roots]
+
+
+def _powers_outside(root: Expr) -> Expr:
+    """k log(x) for the log(x^k) that sympy's `solve` returns."""
+    return root.replace(log, lambda inner: inner.exp * log(inner.base) if inner.is_Pow else log(inner))
 
 
 def null_vector(matrix: ImmutableMatrix, anchor: int) -> ImmutableMatrix | None:
