@@ -6,6 +6,7 @@ from shutil import which
 import pytest
 
 from symgf.catalogue import folders
+from symgf.render import pictures
 from symgf.render.build import build
 from symgf.render.page import Options
 from symgf.render.report import plan_report
@@ -15,7 +16,9 @@ ENGINES = ("typst", "tex") if which("pdflatex") else ("typst",)
 
 
 @pytest.mark.parametrize("folder", folders(), ids=lambda folder: folder.name)
-def test_no_text_in_the_margins_and_no_raw_markup(folder, tmp_path, read_pdf):
+def test_no_text_in_the_margins_and_no_raw_markup(folder, tmp_path, read_pdf, monkeypatch):
+    if folder.name != "classics":  # a plot is slow to draw, and has the same frame in every model
+        monkeypatch.setattr(pictures, "PICTURES", {"diagram": pictures.PICTURES["diagram"]})
     # In one build, the two routes share each model's derivation.
     jobs = [plan_report(folder, tmp_path / f"{engine}.pdf", options=Options(engine=engine)) for engine in ENGINES]
     build(jobs, jobs=1).check()

@@ -3,7 +3,9 @@ import re
 import pytest
 
 from symgf.model.files import load
+from symgf.model.model import Model
 from symgf.render.report import report
+from symgf.render.reporting.description import symbols_table
 
 AUDITED = r'''
 title = "Deaths & <b>50%</b>"
@@ -91,6 +93,14 @@ def test_mathematics_in_a_note_is_ours_alone(markdown):
 
 def test_symbols_have_their_meanings_and_values(markdown):
     assert r"| $\mu$ | death rate | $0.5$ |" in markdown
+
+
+def test_a_family_with_one_meaning_shares_a_row():
+    model = Model(
+        "X -> ; (b_1 + b_2 + c)*X", values={"b": [1, 2], "c": 3}, meaning={"b[k] for k in 1..2": "rate", "c": "rate"}
+    )
+    rows = [[getattr(span, "latex", span) for cell in row for span in cell] for row in symbols_table(model).rows]
+    assert sorted(map("".join, rows)) == ["b_{1}, b_{2}rate1, 2", "crate3"]
 
 
 def test_a_folder_is_named_and_introduced_by_its_report_table(tmp_path):

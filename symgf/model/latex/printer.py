@@ -77,6 +77,8 @@ class TextbookPrinter(LatexPrinter):  # type: ignore[misc]
             branch = name == "LambertW" and len(expr.args) == 2
             head = attach("W", self.script(expr.args[1])) if branch else _FUNCTIONS[name]
             return head + self._arguments(expr.args[:1] if branch else expr.args)
+        if name == "inverse" and isinstance(expr, AppliedUndef) and len(expr.args) == 1:
+            return f"{self._base(expr.args[0])}^{{-1}}"
         if isinstance(expr, AppliedUndef):
             return set_name(expr.name) + self._arguments(expr.args)
         return str(super()._print(expr, **options))

@@ -8,6 +8,7 @@ other command counts as one wide letter.
 import re
 import unicodedata
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import Literal
 
 Kind = Literal["letter", "word", "sign", "relation", "comma", "space", "text", "operator", "group", "grid"]
@@ -77,6 +78,7 @@ def parse(latex: str, style: int = DISPLAY) -> list[Node]:
     return _Parser(latex).row(style, ())
 
 
+@lru_cache(maxsize=4096)
 def measure(latex: str, style: int = DISPLAY) -> float:
     return width_of(parse(latex, style))
 

@@ -11,6 +11,7 @@ from symgf.render.page import Options
 
 _STYLES = {"strong": r"\textbf", "emphasis": r"\emph", "code": r"\texttt"}
 _HOST_WIDTH = 34.0  # ems: the text of LaTeX's article class, which is narrower than most
+_SHORT_TABLE = r"{\centering"  # it stays with the sentence before it
 _DISPLAY_STARTS = (r"\begin{align", r"\begin{equation")
 
 
@@ -51,7 +52,8 @@ class Latex(Markup):
         pieces: list[str] = []
         for block in blocks:
             if not block.startswith(_DISPLAY_STARTS):
-                pieces.append("\n\n")
+                leads = block.startswith(_SHORT_TABLE) and bool(pieces) and pieces[-1].endswith(".")
+                pieces.append("\n\n\\nopagebreak\n" if leads else "\n\n")
             elif not pieces or pieces[-1].endswith(r"\par}"):
                 pieces.append("\n\\symgftight\n")
             else:

@@ -107,8 +107,8 @@ class _Writer:
             )
             yield description.transitions_table(model, label=f"{self._scope} transitions")
         yield from description.setting(model)
-        yield from (figure for key, figure in self._pictures if key not in self._last)
         yield from description.symbols_tables(model, label=f"{self._scope} symbols")
+        yield from (figure for key, figure in self._pictures if key not in self._last)
         if (
             model.path
             and model.path.suffix.lower() in (".xml", ".sbml")

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from difflib import SequenceMatcher
+from itertools import groupby
 from typing import Any
 
 from sympy import Basic, Expr, Float, ImmutableMatrix, Piecewise, S, Symbol
@@ -15,11 +16,13 @@ from symgf.model.parts import TIME, Law, Transition
 from symgf.model.prose import listed
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
-from symgf.render.document import Block, Equation, Math, Paragraph, Table, Text, text
+from symgf.render.document import Block, Equation, Math, Paragraph, Table, Text, joined, text
 from symgf.render.fitting.measure import measure
 from symgf.render.fitting.patterns import elide
 
 _MOST_ROWS = 250  # of one table
+_IN_A_ROW = 3
+_INDEX = "0123456789_"
 
 
 def note(words: str, model: Model | None = None) -> Text:
@@ -67,7 +70,7 @@ def transitions_table(model: Model, *, label: str = "") -> Table:
 
 def _event(transition: Transition) -> str:
     """The name, unless it only spells out the change, as `Susceptible_to_Exposed` does."""
-    name = (transition.name or "").replace("_", " ")
+    name = re.sub(r"(?<=\d)_(?=\d)", ",", transition.name or "").replace("_", " ")
     left, right = ("".join(state.name for state, _ in side) for side in (transition.reactants, transition.products))
     is_spelt_out = SequenceMatcher(None, name.lower(), f"{left} to {right}".lower()).ratio() > 0.88
     return "" if is_spelt_out and len(name) > 14 else name
@@ -112,7 +115,7 @@ def _symbols(model: Model) -> list[Symbol]:
 
 def symbols_table(model: Model, *, label: str = "", names: Iterable[Symbol] = ()) -> Table | None:
     """Each name with its meaning and its value. None if the model gives neither."""
-    rows = []
+    rows: list[tuple[Text, Text, Text]] = []
     for name in names or _symbols(model):
         known = model.values.get(name, model.definitions.get(name, name).xreplace(model.values))
         value = _value(known if name in model.values else known.evalf(6), model) if known.is_number else ()
@@ -121,6 +124,7 @@ def symbols_table(model: Model, *, label: str = "", names: Iterable[Symbol] = ()
             rows.append((text(name, model=model), meaning, value))
     if not rows:
         return None
+    rows = _by_family(rows) if model.meaning else rows
     caption, rows = text("Symbols.", _cut(len(rows))), rows[:_MOST_ROWS]
     if not model.meaning:
         return _side_by_side([(name, value) for name, _, value in rows], caption, label)
@@ -129,10 +133,25 @@ def symbols_table(model: Model, *, label: str = "", names: Iterable[Symbol] = ()
     return Table(header, tuple(row[:kept] for row in rows), caption, "llr", label)
 
 
+def _by_family(rows: list[tuple[Text, Text, Text]]) -> list[tuple[Text, Text, Text]]:
+    """Members of a family that have one meaning share a row, a few at a time."""
+    shared = []
+    for (meaning, has_value, _), run in groupby(rows, lambda row: (row[1], bool(row[2]), _letter(row[0]))):
+        members = list(run)
+        for start in range(0, len(members), _IN_A_ROW):
+            names, _, values = zip(*members[start : start + _IN_A_ROW], strict=True)
+            shared.append((joined(names), meaning, joined(values) if has_value else ()))
+    return shared
+
+
+def _letter(name: Text) -> str:
+    return "".join(span.latex.partition("_")[0] for span in name if isinstance(span, Math))
+
+
 def _family_order(names: tuple[Symbol, ...]) -> Callable[[Symbol], tuple[int, int, str]]:
     """Names stay in their order, but for the members of a family, which go together and by their index."""
-    stems = list(dict.fromkeys(name.name.rstrip("0123456789") for name in names))
-    return lambda name: (stems.index(name.name.rstrip("0123456789")), len(name.name), name.name)
+    stems = list(dict.fromkeys(name.name.rstrip(_INDEX) for name in names))
+    return lambda name: (stems.index(name.name.rstrip(_INDEX)), len(name.name), name.name)
 
 
 def _side_by_side(values: list[tuple[Text, Text]], caption: Text, label: str) -> Table:
