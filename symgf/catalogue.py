@@ -1,5 +1,6 @@
 """The model files and templates that ship with the package. Nothing here imports sympy, so listing is instant."""
 
+import os
 import re
 import tomllib
 from pathlib import Path
@@ -18,6 +19,8 @@ def shipped(folder: str) -> Path:
 
 def locate(name: str | Path) -> Path:
     """The file or folder meant by a path, or by a catalogue name such as `sir`, `thesis` or `classics/sir`."""
+    if not isinstance(name, str | os.PathLike):
+        raise InputError(f"a model, a path or a catalogue name is needed here, not {type(name).__name__}")
     path = Path(name).expanduser()
     try:
         # A folder that merely shares a catalogue name, such as one for output, must not hide the catalogue's.

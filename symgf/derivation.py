@@ -5,7 +5,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
-import sympy as sp
 from sympy import Basic, Expr, Symbol
 
 from symgf.algebra.precise import to_number
@@ -50,9 +49,11 @@ class Derivation:
         With no `method` the answer is exact if possible, and else numeric. `order` is that of a moment closure;
         `runs` and `seed` are a simulation's.
         """
+        if not isinstance(question, str | Basic):
+            raise InputError(f"a question is text such as 'mean(X)', not {type(question).__name__}.")
         options = replace(self._options, method=method, order=order, runs=runs, seed=seed)
         if (question, options) not in self._results:
-            expr = self._model.parse(question) if isinstance(question, str) else sp.S(question)
+            expr = self._model.parse(question) if isinstance(question, str) else question
             self._results[question, options] = self._answer(question, expr, options)
         return self._results[question, options]
 
@@ -106,7 +107,9 @@ class Derivation:
         try:
             return to_text(to_number(term))
         except (TypeError, ValueError):
-            raise InputError(f"{term!r} is neither text, a number nor a sympy expression.") from None
+            raise InputError(
+                f"{term!r} is not text, a number or a formula. For arrays, call the result."
+            ) from None
 
     def _put(self, kind: str, about: tuple[Term | Result, ...], at: Mapping[str, Setting]) -> Result:
         own = {x.name for x in (*self._model.parameters, *self._model.states)}

@@ -139,11 +139,10 @@ class ClosedForms:
         if question.kind in ("sum", "integral"):
             whole = (sp.Sum if question.kind == "sum" else sp.Integral)(inner.expr, tuple(rest))
             return self._conclude(question, whole, [inner], prose("Put this in the {}.", question.kind))
-        slope = inner.expr.diff(*rest)
         if question.kind == "diff":
-            return self._conclude(question, slope, [inner], prose("Differentiate."))
+            return self._conclude(question, inner.expr.diff(*rest), [inner], prose("Differentiate."))
         text = prose("The elasticity is the relative change for each relative change in {}.", rest[0])
-        return self._conclude(question, rest[0] * slope / inner.expr, [inner], text)
+        return self._conclude(question, _elasticity(inner.expr, rest[0]), [inner], text)
 
     def _with_pairs(self, question: Question) -> Solution:
         kind, model = question.kind, self.model
@@ -218,6 +217,19 @@ class ClosedForms:
             tuple(dict.fromkeys(condition for part in parts for condition in part.conditions)),
             certificate=weakest(*(part.certificate for part in parts)),
         )
+
+
+def _elasticity(formula: Expr, x: Symbol) -> Expr:
+    """x ∂ log(formula)/∂x, factor by factor: that is how it is read, and nothing is multiplied out."""
+    if formula.is_Mul and formula.is_commutative:
+        return sp.Add(*(_elasticity(factor, x) for factor in formula.args if factor.has(x)))
+    if formula.is_Pow and not formula.exp.has(x):
+        return formula.exp * _elasticity(formula.base, x)
+    if isinstance(formula, sp.Max):
+        first, *others = formula.args
+        rival = sp.Max(*others)
+        return sp.Piecewise((_elasticity(first, x), first >= rival), (_elasticity(rival, x), True))
+    return x * formula.diff(x) / formula
 
 
 def _check_names(found: Solution) -> None:

@@ -137,6 +137,9 @@ class Result:
     def __call__(self, /, **values: Any) -> Any:
         return self._evaluator.call(values)
 
+    def __float__(self) -> float:
+        return float(self())
+
     def at(self, point: Mapping[Symbol, Any], digits: int = 30) -> Any:
         """The value in mpmath numbers, with `point` taking the place of the model's values."""
         return self.estimate(point, digits).value

@@ -133,3 +133,20 @@ def test_results_are_immutable_pickle_and_display():
     assert pickle.loads(pickle.dumps(mean))(t=0) == 4
     assert r"\lambda" in mean._repr_markdown_()
     assert mean.model.parse(repr(mean).split(" = ")[1]).equals(mean.expr)
+
+
+def test_an_elasticity_follows_the_leading_strain():
+    model = symgf.Model(
+        "S -> I; b*S*I \n S -> J; c*S*J \n I -> S; g*I \n J -> S; (g + h)*J", infected="I, J", initial={"S": 1}
+    )
+    found = symgf.derive(model).elasticity("R0()", "g")
+    assert found(b=[9, 1], c=8, g=1, h=3) == pytest.approx([-1, -1 / 4])
+    assert not found.expr.has(sp.Heaviside)
+
+
+def test_an_argument_of_the_wrong_type_is_bad_input(tmp_path):
+    derivation = symgf.derive("birth_death")
+    for call in (lambda: derivation.ask(None), lambda: symgf.report(derivation, tmp_path / "a.md")):
+        with pytest.raises(symgf.InputError, match=r"not (NoneType|Derivation)"):
+            call()
+    assert float(derivation.mean(t=0)) == 4

@@ -35,7 +35,7 @@ MEMBERS = {
     "Model": "states parameters infected transitions initial values title name warnings with_values with_infected",
     "Derivation": f"{ASKED} ask master_equation pde model",
     "Result": "query expr latex formula names value error method certificate conditions reason no_closed_form steps "
-    "to_json __call__",
+    "to_json __call__ __float__",
     "Step": "text equations",
     "Audit": "holds counts roots unchecked to_json",
     "Verdict": "ref verdict evidence counterexample correction repair inherited heirs to_json",

@@ -63,7 +63,7 @@ class Built:
 
 def find_sources(sources: Sources) -> tuple[tuple[Source, ...], str]:
     """The models or model files that are meant, unread; and the name of their folder, if one was named."""
-    given = [sources] if isinstance(sources, Model | str | Path) else list(sources)
+    given = list(sources) if isinstance(sources, Iterable) and not isinstance(sources, str) else [sources]
     places = [source if isinstance(source, Model) else locate(source) for source in given]
     found = tuple(s for place in places for s in ([place] if isinstance(place, Model) else paths_in(place)))
     if not found:

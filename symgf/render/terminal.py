@@ -11,6 +11,7 @@ from typing import Any
 import mpmath
 from sympy import Basic, Expr, Symbol
 
+from symgf.algebra.tidy import size
 from symgf.model.model import Model
 from symgf.model.notes import parse_note
 from symgf.model.parts import TIME, Law
@@ -59,13 +60,14 @@ def result_text(result: Result, digits: int) -> str:
     """An answer: its formula, its value, its method and its conditions."""
     if result.method is None:
         return _wrap(f"{result.query}: no answer, because {result.reason}.", hang="    ")
-    sides = [] if result.formula is None else [in_order(result.formula, result.model)]
+    formula, names = result.formula, _names_used(result)
+    if names and size(result.expr) <= size(formula) + sum(size(meaning) + 2 for _, meaning in names):
+        formula, names = result.expr, []  # the short names would not shorten it
+    sides = [] if formula is None else [in_order(formula, result.model)]
     if result.value is not None and (value := _value_text(result, digits)) not in sides:
         sides.append(value)
     lines = [f"{result.query} = {sides[0]}"]  # on one line, to be copied
-    lines += [
-        _wrap(f"with {in_order(equals(x, meaning), result.model)}", "    ", "  ") for x, meaning in _names_used(result)
-    ]
+    lines += [_wrap(f"with {in_order(equals(x, meaning), result.model)}", "    ", "  ") for x, meaning in names]
     lines += [_wrap(f"= {side}", "    ") for side in sides[1:]]
     notes = [f"Method: {result.method}" + (f", {result.certificate}." if result.certificate else ".")]
     if result.method == "numeric" and result.no_closed_form:
