@@ -6,6 +6,7 @@ the main thread, as in a notebook. Budgets count processor time, so a busy machi
 
 import ctypes
 import os
+import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -32,6 +33,17 @@ class _Deadline:
     thread: int
     due: float
     spent: bool = False
+
+
+class _Quiet:
+    """Keeps Python from printing an interrupt that landed in a finaliser, where it is discarded and so sent again."""
+
+    def __init__(self, hook: Callable[[Any], object]) -> None:
+        self.hook = hook
+
+    def __call__(self, unraisable: Any) -> None:
+        if unraisable.exc_type is not _Interrupt:
+            self.hook(unraisable)
 
 
 class _Watchdog:
@@ -69,6 +81,8 @@ class _Watchdog:
                     if now > deadline.due:
                         # Comes round again, in case the interrupt lands where Python discards exceptions.
                         deadline.spent, deadline.due = True, now + 10 * _TICK
+                        if not isinstance(sys.unraisablehook, _Quiet):
+                            sys.unraisablehook = _Quiet(sys.unraisablehook)
                         interrupt = ctypes.py_object(_Interrupt)
                         ctypes.pythonapi.PyThreadState_SetAsyncExc(ctypes.c_ulong(deadline.thread), interrupt)
 

@@ -16,6 +16,7 @@ from sympy import (
     Max,
     Min,
     Mul,
+    Or,
     Piecewise,
     S,
     Sum,
@@ -93,6 +94,7 @@ class LimitLaw:
     points: Sequence[tuple[Mapping[Symbol, Expr], Expr]] = ()
     conditions: tuple[Prose, ...] = ()
     only_if: Basic = field(default_factory=lambda: S.true)
+    escape: tuple[Basic, Expr] | None = None  # where else a lone point is still reached, and with what chance
 
     def with_state(self, state: Symbol, total: Expr) -> "LimitLaw":
         """The same law, with one more state that the others determine."""
@@ -223,12 +225,24 @@ class LimitLaw:
         named = {name: total for name, total in self._total_name.items() if value.has(name)}
         conditions = self.conditions
         if domain_of(self.model).decide(spell_out(self.only_if, self.names)) is not True:
-            value = Piecewise((value, self.only_if))
-            conditions += (prose("this limit needs {}", self.only_if),)
+            cases = [(value, self.only_if)]
+            if self.escape and (far := _at_infinity(question)) is not None:
+                cases.append((far + (value - far) * self.escape[1], self.escape[0]))
+            value = Piecewise(*cases)
+            conditions += (prose("this limit needs {}", Or(*(condition for _, condition in cases))),)
         result = equals(ask(question.kind, *question.about, at={TIME: oo}), value)
         total = introduce("stationary", prose("The weights must be divided by their total."), named)
         steps = (*self.steps, *total, Step(key, text, (result,)))
         return Solution(value, steps, conditions, {**self.names, **named}, self.certificate)
+
+
+def _at_infinity(question: Question) -> Expr | None:
+    """What a path that grows without bound adds to the answer, if that is plain."""
+    if question.kind == "pgf":
+        return S.Zero
+    if question.kind != "prob" or not all(event.lhs.is_Symbol and event.rhs.is_number for event in question.about):
+        return None
+    return S(int(all(event.rel_op in (">", ">=", "!=") for event in question.about)))
 
 
 def is_positive(rate: Expr, domain: Domain) -> bool:

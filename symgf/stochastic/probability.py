@@ -28,7 +28,7 @@ _SECONDS = 6
 _MOST_BITS = 2000
 _MOST_WITH_GAPS = 8  # counts that are written out one by one, where the general term skips some
 _NO_GENERAL_TERM = "the joint series has no general term in closed form; ask for given counts"
-_MOST_TERMS = 200_000  # in nested sums with numbers for limits; past this a numeric method is quicker
+_MOST_TERMS = 30_000  # in nested sums with numbers for limits; past this a numeric method is quicker
 
 
 def probability(model: Model, events: Sequence[Basic], *, steady: bool = False) -> Solution:

@@ -2,7 +2,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from symgf.algebra.budget import attempt, budget
+from symgf.algebra.budget import OutOfTime, attempt, budget
 from symgf.errors import NoAnswer
 
 
@@ -28,3 +28,18 @@ def test_budgets_work_off_the_main_thread():
     with ThreadPoolExecutor(1) as pool:
         assert pool.submit(attempt, 0.05, spin).result() is None
         assert pool.submit(attempt, 100, max, 1, 2).result() == 2
+
+
+def test_an_interrupt_that_lands_in_a_finaliser_is_silent_and_comes_again(monkeypatch):
+    class Slow:
+        def __del__(self):
+            while True:
+                pass
+
+    reported = []
+    monkeypatch.setattr("sys.unraisablehook", reported.append)
+    with pytest.raises(OutOfTime), budget(0.01):
+        Slow()
+        while True:
+            pass
+    assert not reported

@@ -114,3 +114,12 @@ def test_a_risk_for_each_of_many_acts_is_not_multiplied_out():
     found = derived("-> X; k | X -> ; (1 - (1 - a/1000)^2000)*X", {"X": 0}).ask("mean(X, t=1)", "exact")
     risk = 1 - (1 - 0.0005) ** 2000
     assert found.value == pytest.approx((1 - np.exp(-risk)) / risk)
+
+
+@pytest.mark.parametrize("rates", [("b*min(X, 1)", "d*min(X, 1)"), ("b*X^2/(k + X)", "d*X")])
+def test_a_walk_that_may_escape(rates):
+    d = derived("X -> 2 X; {} | X -> ; {}".format(*rates), {"X": 3})
+    chain = TruncatedChain(d.model, escape=True)
+    for text in ("prob(X=0)", "prob(X>1)"):
+        found = d.ask(text.replace(")", ", t=oo)"))
+        assert at_values(found) == pytest.approx(chain.answer(d.model.parse(text), chain.law(np.inf)))

@@ -1,17 +1,23 @@
 """The stationary law of a one-step process: π_(n+1) down(n + 1) = π_n up(n), whatever the form of the rates."""
 
+from dataclasses import replace
+
 from sympy import And, Basic, Expr, S, Symbol, oo
 
 from symgf.algebra.rational import factor, is_identically_zero
+from symgf.algebra.solution import spell_out
+from symgf.algebra.zero import certify
 from symgf.model.model import Model
 from symgf.model.parts import TIME, Law
 from symgf.model.prose import Prose, prose
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
 from symgf.stochastic.forms import sides
+from symgf.stochastic.hypergeometric import Hypergeometric
 from symgf.stochastic.limiting import COUNT, LimitLaw, Strand
 from symgf.stochastic.master import caveats
 from symgf.stochastic.onestep import Walk, at, walks
+from symgf.stochastic.parts import add_up
 
 
 class ProductForm:
@@ -37,7 +43,8 @@ def _solve(walk: Walk) -> LimitLaw | None:
             "The walk can always step down to {}, cannot leave it, and cannot escape upwards. So it ends there.", lowest
         )
         steps = (*walk.steps, Step("stationary", text))
-        return LimitLaw(model, steps, view.names, points=[(end, S.One)], conditions=conditions, only_if=only_if)
+        law = LimitLaw(model, steps, view.names, points=[(end, S.One)], conditions=conditions, only_if=only_if)
+        return _or_escapes(law, walk) if lowest == 0 and settles.is_Relational and entered is S.true else law
     counts = {state: at(count, COUNT + lowest) for state, count in walk.counts.items()}
     series = walk.series(at(walk.up, COUNT + lowest) / at(walk.down, COUNT + lowest + 1), top[0] - lowest)
 
@@ -54,6 +61,33 @@ def _solve(walk: Walk) -> LimitLaw | None:
     solved = equals(chance(n + lowest), series.coefficient(n) * chance(S(lowest)))
     steps = (*walk.steps, Step("stationary", text, (balance, solved)))
     return LimitLaw(model, steps, view.names, strands=[Strand(counts, series)], conditions=conditions, only_if=only_if)
+
+
+def _or_escapes(law: LimitLaw, walk: Walk) -> LimitLaw:
+    """A walk that drifts up reaches 0 with the chance Σ ρ_j from the start on over Σ ρ_j, where ρ_j = Π down/up."""
+    if isinstance(walk.start, Law) or list(walk.counts.values()) != [COUNT] or not walk.is_positive(walk.up, 1):
+        return law
+    series = walk.series(at(walk.down / walk.up, COUNT + 1), oo)
+    if not isinstance(series, Hypergeometric):
+        return law
+    j, drifts = walk.index("j"), law.only_if.func(*law.only_if.args[::-1])
+
+    def reaches_zero(start: Expr) -> Expr:
+        if (series.upper, series.lower) == ((1,), ()):
+            return series.scale**start
+        return 1 - add_up(series.coefficient, j, start - 1) / series.derivative(S.Zero, S.One)
+
+    up, down = at(walk.up, S.One), at(walk.down, S.One)
+    residual = spell_out(up * reaches_zero(S(2)) + down - (up + down) * reaches_zero(S.One), law.names)
+    certificate = certify([residual], walk.domain.assuming(drifts), "the chance of extinction")
+    text = prose(
+        "That is so if {}. If instead {}, the walk may escape. Its chance of ending at 0 is unchanged on average by a "
+        "step and tends to 0 far out, so the differences of that chance are products of rates down over rates up.",
+        law.only_if,
+        drifts,
+    )
+    steps = (*law.steps, Step("absorption", text))
+    return replace(law, steps=steps, certificate=certificate, escape=(drifts, reaches_zero(walk.start)))
 
 
 def _fills(walk: Walk) -> LimitLaw | None:
