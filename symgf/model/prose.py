@@ -1,5 +1,6 @@
 """A sentence with mathematics in it. Text stays text and formulas stay sympy until a format sets them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sympy import Basic
@@ -43,7 +44,7 @@ def prose(template: str, *fillings: "str | int | Basic | Prose") -> Prose:
     return Prose(tuple(part for part in parts if not isinstance(part, str) or part))
 
 
-def listed(items: "list[str | Basic | Prose] | tuple[str | Basic | Prose, ...]", word: str = "and") -> Prose:
+def listed(items: Sequence[str | Basic | Prose], word: str = "and") -> Prose:
     """`a`, `a and b`, `a, b and c`."""
     if len(items) < 2:
         return prose("{}" * len(items), *items)
