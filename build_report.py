@@ -6,6 +6,11 @@ from pathlib import Path
 
 from symgf import SymgfError
 from symgf.catalogue import locate
+from symgf.tuning import tune
+
+if __name__ == "__main__":
+    tune()
+
 from symgf.render.build import Job, build
 from symgf.render.handouts import plan_handout
 from symgf.render.page import Options

@@ -1,13 +1,13 @@
 """The `symgf` command: its arguments and its exit status. Nothing heavy is imported until a command needs it."""
 
 import argparse
-import gc
 import os
 import sys
 from collections.abc import Sequence
 
 from symgf import __version__, catalogue
 from symgf.errors import InputError, SymgfError
+from symgf.tuning import tune
 
 _MODEL = "a model file (TOML or SBML), or a name from `symgf list`"
 _MODELS = "a model file, a folder of them, or a name from `symgf list`"
@@ -117,12 +117,9 @@ def _list(as_json: bool) -> int:
 def _run(options: argparse.Namespace) -> int:
     if options.command == "list":
         return _list(options.json)
-    # Importing sympy makes many objects and no garbage, so collecting meanwhile only costs time.
-    gc.disable()
+    tune()
     from symgf import commands
 
-    gc.freeze()
-    gc.enable()
     return commands.run(options)
 
 

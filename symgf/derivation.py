@@ -8,7 +8,6 @@ from typing import Any, TypeAlias
 from sympy import Basic, Expr, Symbol
 
 from symgf.algebra.precise import to_number
-from symgf.algebra.solution import Solution
 from symgf.calls import Calls
 from symgf.errors import InputError, NoAnswer
 from symgf.estimates import Numbers
@@ -17,7 +16,7 @@ from symgf.model.model import Model
 from symgf.model.steps import Step
 from symgf.query import ClosedForms
 from symgf.result import Result
-from symgf.solvers import Options, find, guarded
+from symgf.solvers import Options, working
 
 Term: TypeAlias = str | Expr
 Setting: TypeAlias = str | float | Expr
@@ -71,22 +70,14 @@ class Derivation:
     def _setup(self, options: Options) -> tuple[Step, ...]:
         if not options.approximate or options.method == "simulation":
             return ()
-        closed = self.working("numeric.approximate.closed_equations", method=options.method, order=options.order)
+        place = "numeric.approximate.closed_equations"
+        closed = working(self._model, options.time_limit, place, method=options.method, order=options.order)
         return () if isinstance(closed, str) else closed.steps
-
-    def working(self, place: str, *arguments: Any, **options: Any) -> Solution | str:
-        """What one solver gives under the time limit, or its reason for giving nothing."""
-        try:
-            with guarded(self._options.time_limit, "the derivation"):
-                found: Solution = find(place)(self._model, *arguments, **options)
-        except NoAnswer as why:
-            return str(why)
-        return found
 
     def _equation(self, name: str, place: str, states: tuple[Term, ...]) -> Result:
         about = self._model.parse(f"pgf({', '.join(map(self._spell, states))})").about if states else None
         if (name, about) not in self._results:
-            found = self._model.deterministic_only or self.working(place, about)
+            found = self._model.deterministic_only or working(self._model, self._options.time_limit, place, about)
             solution, why = (None, found) if isinstance(found, str) else (found, "")
             self._results[name, about] = Result(name, Symbol(name), self._model, _NoNumber(why), solution, why)
         return self._results[name, about]
@@ -107,9 +98,7 @@ class Derivation:
         try:
             return to_text(to_number(term))
         except (TypeError, ValueError):
-            raise InputError(
-                f"{term!r} is not text, a number or a formula. For arrays, call the result."
-            ) from None
+            raise InputError(f"{term!r} is not text, a number or a formula. For arrays, call the result.") from None
 
     def _put(self, kind: str, about: tuple[Term | Result, ...], at: Mapping[str, Setting]) -> Result:
         own = {x.name for x in (*self._model.parameters, *self._model.states)}

@@ -16,8 +16,6 @@ from symgf.errors import InputError, NoAnswer, SymgfError
 from symgf.model.model import Model
 from symgf.model.question import Question
 
-CLOSURES = ("normal", "lognormal", "poisson", "gamma", "zero-cumulant", "derivative-matching")
-METHODS = ("exact", "numeric", *CLOSURES, "lna", "simulation")
 STOCHASTIC = frozenset({"pgf", "mean", "var", "sd", "cov", "prob", "quasi_stationary", "extinction_time", "outbreak"})
 IN_TIME = frozenset({"pgf", "mean", "var", "sd", "cov", "prob", "trajectory", "density"})
 AT_THRESHOLD = frozenset(
@@ -39,8 +37,8 @@ class Options:
     time_limit: float = 10
 
     def __post_init__(self) -> None:
-        if self.method is not None and self.method not in METHODS:
-            raise InputError(f"there is no method '{self.method}'. Choose from: {', '.join(METHODS)}.")
+        if self.approximate and self.method not in methods():
+            raise InputError(f"there is no method '{self.method}'. Choose from: {', '.join(methods())}.")
         for name, least in (("order", 1), ("runs", 2), ("seed", 0)):
             if not isinstance(value := getattr(self, name), int) or value < least:
                 raise InputError(f"{name} must be a whole number of at least {least}, not {value}.")
@@ -50,6 +48,13 @@ class Options:
     @property
     def approximate(self) -> bool:
         return self.method not in (None, "exact", "numeric")
+
+
+def methods() -> tuple[str, ...]:
+    """Every name that `method` may be."""
+    from symgf.stochastic.closures import CLOSURES
+
+    return ("exact", "numeric", *CLOSURES, "lna", "simulation")
 
 
 def find(place: str) -> Callable[..., Any]:
@@ -71,6 +76,16 @@ def guarded(seconds: float, what: str) -> Iterator[None]:
         if os.environ.get("SYMGF_DEBUG"):
             raise
         raise NoAnswer(f"{what} met a fault in symgf ({type(fault).__name__}: {fault}); please report it") from fault
+
+
+def working(model: Model, seconds: float, place: str, *arguments: Any, **options: Any) -> Solution | str:
+    """What one solver gives in the time, or its reason for giving nothing."""
+    try:
+        with guarded(seconds, "the derivation"):
+            found: Solution = find(place)(model, *arguments, **options)
+    except NoAnswer as why:
+        return str(why)
+    return found
 
 
 def exact_routes(model: Model, question: Question, *, steady: bool) -> list[Callable[[], Solution]]:

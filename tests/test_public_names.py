@@ -11,7 +11,7 @@ from symgf import cli
 from symgf.model.parts import Claim
 from symgf.model.question import QUESTIONS
 from symgf.model.reading.assembly import PLAIN_KEYS, TABLE_KEYS
-from symgf.solvers import METHODS
+from symgf.solvers import methods
 
 DOCUMENT = "title date paper engine templates jobs"
 SIGNATURES = {
@@ -98,7 +98,7 @@ def test_commands_and_flags():
 def test_questions_and_methods():
     assert set(QUESTIONS) == words(f"{ASKED} limit sum integral along other")
     closures = "normal lognormal poisson gamma zero-cumulant derivative-matching"
-    assert set(METHODS) == words(f"exact numeric lna simulation {closures}")
+    assert set(methods()) == words(f"exact numeric lna simulation {closures}")
 
 
 def test_json_keys(examples):

@@ -21,7 +21,7 @@ from symgf.model.question import Question, ask, equals
 from symgf.model.steps import Step
 from symgf.outline.editing import gathered, in_own_names, shortened
 from symgf.result import Result
-from symgf.solvers import METHODS, guarded
+from symgf.solvers import guarded, working
 from symgf.stochastic.lumping import lumped
 
 _TIME_LIMIT = 4  # a report asks dozens of questions that nobody chose, so each gets less than one that is asked for
@@ -95,8 +95,6 @@ def _requests(model: Model) -> list[_Request]:
     for entry in model.show:
         text, _, method = entry.rpartition(" by ") if " by " in entry else (entry, "", "")
         try:
-            if method and method.strip() not in METHODS:
-                raise InputError(f"there is no method '{method}'. Choose from: {', '.join(METHODS)}.")
             result = derivation_of(model).ask(text, method.strip() or None)
             requests.append(_Request(result, method.strip(), model.parse(text, expand=False)))
         except InputError as problem:
@@ -207,8 +205,8 @@ class _Writer:
     def deterministic(self) -> Iterator[Section]:
         model = self.model
 
-        def steps(name: str, derivation: Derivation = self.derivation) -> tuple[Step, ...]:
-            found: Any = derivation.working(f"deterministic.answers.{name}")
+        def steps(name: str, seconds: float = _TIME_LIMIT) -> tuple[Step, ...]:
+            found: Any = working(model, seconds, f"deterministic.answers.{name}")
             return () if isinstance(found, str) else tuple(getattr(found, "steps", found))
 
         if model.age:
@@ -224,7 +222,7 @@ class _Writer:
                 early = self.answerable(ask("growth_rate"), ask("doubling_time"))
                 jacobian = self.exact(ask("jacobian")) if len(model.states) <= 6 else []
                 yield self.section("growth_rate", "Early growth", [*jacobian, *early])
-                yield self.section("elasticity", "Sensitivity", steps("elasticities", self.aside))
+                yield self.section("elasticity", "Sensitivity", steps("elasticities", _SIDE_LIMIT))
                 yield self.section("final_size", "The final size", self.answerable(ask("final_size")))
                 endemic = self.answerable(ask("endemic", model.infected[-1]))
                 if endemic and endemic[0].expr is not None and len(model.states) <= _MOST_MARGINALS:

@@ -17,6 +17,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 from symgf.errors import InputError, SymgfError
+from symgf.tuning import tune
 
 Call = tuple[Callable[..., Any], tuple[Any, ...]]
 _START = "import sys; sys.path[:] = sys.argv[1:]; from symgf.render.workers import serve; serve()"
@@ -139,6 +140,7 @@ def serve() -> None:
 
     signal.signal(signal.SIGTERM, stop)
     threading.Thread(target=listen, daemon=True).start()
+    tune()
     while True:
         answers.write(pickle.dumps(attempt((_answer, (calls.get(),)))))
         answers.flush()

@@ -1,18 +1,16 @@
 """The probability generating function, at time t or in the long run, by the method of characteristics."""
 
-from sympy import Expr, Mul, S, Symbol
+from sympy import Expr, Symbol
 
 from symgf.algebra.budget import OutOfTime, budget
 from symgf.algebra.solution import Solution
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
-from symgf.model.parts import TIME
-from symgf.stochastic.characteristics.assembly import assemble, put_back
 from symgf.stochastic.characteristics.methods import choose
 from symgf.stochastic.forms import Namer, neat
 from symgf.stochastic.long_run import in_the_limit
 from symgf.stochastic.marginal import closed_view
-from symgf.stochastic.pde import characteristic_field, field_of
+from symgf.stochastic.pde import field_of
 from symgf.stochastic.pools import with_pool
 from symgf.stochastic.transient import SECONDS, Setting, in_time, pose, solve_setting
 
@@ -42,20 +40,3 @@ def solve_given_pde(model: Model, states: tuple[Symbol, ...], rhs: Expr) -> Solu
     with budget(SECONDS, "solving the PDE"):
         problem = pose(model, states, states, {z: neat(-slope) for z, slope in slopes.items()}, growth, namer)
         return solve_setting(Setting(states, Solution(rhs), choose(problem), {}))
-
-
-def characteristic_curves(model: Model, states: tuple[Symbol, ...]) -> tuple[dict[Symbol, Expr], dict[Symbol, Symbol]]:
-    """Each variable's course z(t) along a characteristic, and the symbol for its value at time 0."""
-    states = tuple(states)
-    slopes, _ = characteristic_field(model, states)
-    if any(slope.has(TIME) for slope in slopes.values()):
-        raise NoAnswer("the characteristic curves are given in closed form only for constant rates")
-    namer = Namer(model, {})
-    origins = {z: namer.symbol(f"{z.name}_0" if "_" not in z.name else f"{z.name}0") for z in slopes}
-    with budget(SECONDS, "solving the characteristic equations"):
-        # With constant rates, a curve run forwards is the foot of the reversed field.
-        problem = pose(model, states, states, slopes, S.Zero, namer, start=Mul(*slopes))
-        curves = choose(problem).solve()
-        if curves.certificate is None:
-            put_back(problem, assemble(problem, curves))
-    return {z: namer.spell(curves.foot[z]).xreplace(origins) for z in slopes}, origins

@@ -11,7 +11,7 @@ from symgf.errors import NoAnswer
 from symgf.model.model import Model
 from symgf.model.parts import TIME
 from symgf.stochastic import parts, transient
-from symgf.stochastic.pgf import characteristic_curves, pgf, solve_given_pde
+from symgf.stochastic.pgf import pgf, solve_given_pde
 from symgf.stochastic.probability import probability
 
 BIRTH, DEATH, ARRIVAL = "X -> 2 X; lambda*X", "X -> ; mu*X", "-> X; alpha"
@@ -110,15 +110,6 @@ def test_given_pdes_with_other_roots(rhs):
     residual = G.diff(TIME) - model.parse(rhs) * G.diff(model.z) - model.parse("alpha") * G
     point = {x: sp.Rational(k + 1, 11) for k, x in enumerate(sorted(residual.free_symbols, key=str))}
     assert abs(residual.subs(point).evalf(30, chop=1e-25)) < 1e-20
-
-
-def test_characteristic_curves():
-    model = process(BIRTH, DEATH)
-    curves, origins = characteristic_curves(model, (X,))
-    curve = curves[model.z]
-    assert sp.cancel(curve.subs(TIME, 0)) == origins[model.z]
-    slope = model.parse("(lambda*z - mu)*(1 - z)").subs(model.z, curve)
-    assert vanishes(curve.diff(TIME) - slope, domain_of(model))
 
 
 def test_a_wrong_solution_is_withheld(monkeypatch):
