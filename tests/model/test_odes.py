@@ -26,6 +26,19 @@ def reading(model):
         ({"X": "(b - d)*X"}, {}, "X -> 2 X; b*X | X -> ; d*X"),
         ({"X": "r*X"}, {"define": {"r": "b - d"}}, "X -> 2 X; b*X | X -> ; d*X"),
         ({"X": "r*X*(1 - X/K)"}, {}, "X -> 2 X; r*X | X -> ; r*X^2/K"),
+        # A share that was multiplied out is no flow back.
+        ({"S": "-b*S*I + p*b*S*I", "I": "b*S*I - p*b*S*I"}, {}, "S -> I; (1 - p)*b*S*I"),
+        (
+            {"S": "-b*S*I*(1 - u)*(1 - p)", "I": "b*S*I - p*b*S*I - u*b*S*I + u*p*b*S*I"},
+            {},
+            "S -> I; (1 - u)*(1 - p)*b*S*I",
+        ),
+        (
+            {"E": "-s*E", "I": "s*E - p*s*E - q*s*E", "A": "p*s*E", "Q": "q*s*E"},
+            {},
+            "E -> I; (1 - p - q)*s*E | E -> A; p*s*E | E -> Q; q*s*E",
+        ),
+        ({"I": "q*m*I - m*I"}, {}, "I -> 2 I; q*m*I | I -> ; m*I"),
         # A burst size is not a fraction, unless the model says that it is.
         ({"T": "-d*T", "V": "N*d*T"}, {}, "T -> ; d*T | -> V; N*d*T"),
         ({"T": "-d*T", "V": "N*d*T"}, {"assume": "N <= 1"}, "T -> V; N*d*T | T -> ; (1 - N)*d*T"),

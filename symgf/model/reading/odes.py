@@ -105,7 +105,11 @@ def _flows(odes: Mapping[Symbol, Expr], varying: "set[Symbol]", assumptions: Seq
                 by_factor[factor].append(Term(state, sign > 0, part, factor))
     if any(len(terms) > limits.ALIKE for terms in by_factor.values()):
         raise limits.past(limits.ALIKE, "terms with the same states in them", "write the model as transitions")
-    flows = [flow for terms in by_factor.values() for flow in _pair(_net(terms), complements)]
+    groups = [_regrouped(_net(terms)) for terms in by_factor.values()]
+    complements |= {
+        x for terms in groups for term in terms for x in Mul.make_args(term.coefficient) if _is_complement(x)
+    }
+    flows = [flow for terms in groups for flow in _pair(terms, complements)]
     order = {state: place for place, state in enumerate(odes)}
     return sorted(
         flows, key=lambda flow: (order[(flow.sources or flow.targets)[0]], bool(flow.sources), not flow.targets)
@@ -171,6 +175,30 @@ def _net(terms: list[Term]) -> list[Term]:
         else:
             kept.append(term)
     return kept
+
+
+def _regrouped(terms: list[Term]) -> list[Term]:
+    """Undo the multiplying out of a share: beta*S*I - p*beta*S*I in one equation is the one term (1 - p)*beta*S*I.
+
+    A state's own births and deaths stay apart, since q*mu*I - mu*I is how vertical transmission is written.
+    """
+    terms = list(terms)
+    for lead in sorted(terms, key=lambda term: len(Mul.make_args(term.coefficient))):
+        alike = [term for term in terms if term.state == lead.state]
+        if lead.factor == lead.state or lead not in alike or len({term.is_inflow for term in alike}) == 1:
+            continue
+        shares = [(term, term.coefficient / lead.coefficient) for term in alike]
+        shares = [(term, share) for term, share in shares if all(x.is_Symbol for x in Mul.make_args(share))]
+        opposed = [(term, share) for term, share in shares if term.is_inflow != lead.is_inflow]
+        for chosen in (shares, opposed) if 0 < len(opposed) <= len(shares) < 2**4 else ():
+            bracket = 1 + Add(*(share if term.is_inflow == lead.is_inflow else -share for term, share in chosen))
+            parts = [-x if _is_complement(-x) else x for x in Mul.make_args(bracket.factor()) if x != -1]
+            if all(map(_is_complement, parts)):
+                for term, _ in chosen:
+                    terms.remove(term)
+                terms[terms.index(lead)] = lead._replace(coefficient=_times(lead.coefficient, Mul(*parts)))
+                break
+    return terms
 
 
 def _pair(terms: list[Term], complements: "set[Expr]") -> list[Flow]:
