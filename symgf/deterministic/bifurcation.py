@@ -20,8 +20,8 @@ from symgf.deterministic.forms import Names, expanded_size, factored, neat, open
 from symgf.deterministic.linearisation import linearise, makes_new_infections
 from symgf.deterministic.mean_field import rate_of_change, vector_field
 from symgf.deterministic.perron import characteristic_coefficients
-from symgf.deterministic.reproduction import R0, threshold
-from symgf.deterministic.sampling import Generic, given_point, number
+from symgf.deterministic.reproduction import R0, Cycle, threshold
+from symgf.deterministic.sampling import Generic, given_point, number, numbers, spectrum
 from symgf.deterministic.settling import null_vector
 from symgf.deterministic.susceptibles import gains_and_losses
 from symgf.errors import NoAnswer
@@ -91,6 +91,25 @@ def scaled_contacts(model: Model, scale: Expr) -> Mapping[Symbol, Expr]:
     return vector_field(at.model.replace(transitions=tuple(transitions)))
 
 
+def _leading_strain(model: Model) -> Cycle:
+    """The strain that sets R0. The others are below their thresholds when it is at its own, and so die out."""
+    found = threshold(model)
+    if not found.cycles:
+        raise NoAnswer("no change in the rates of infection makes R0 equal to 1")
+    if len(found.cycles) == 1:
+        return found.cycles[0]
+    radii = []
+    for cycle in found.cycles:
+        spelt = [[found.names.spell(x) for x in row] for row in cycle.rows]
+        if any(x.free_symbols for row in spelt for x in row):
+            raise NoAnswer("it depends on which strain has the largest R0; with [values] it is a number")
+        radii.append(spectrum([numbers(row, {}) or [] for row in spelt])[0].real ** (1 / cycle.period))
+    second, first = sorted(radii)[-2:]
+    if first - second <= 1e-9 * first:
+        raise NoAnswer("two strains reach their thresholds together, so no one coefficient describes the bifurcation")
+    return found.cycles[radii.index(first)]
+
+
 def centre_coefficient(
     model: Model, field: Mapping[Symbol, Expr]
 ) -> tuple[Expr, ImmutableMatrix, ImmutableMatrix, list[Symbol], list[Expr]]:
@@ -102,15 +121,13 @@ def centre_coefficient(
         raise NoAnswer(
             "the disease-free state is not an equilibrium that the infected leave, so nothing branches from it"
         )
-    if len(cycles := threshold(model).cycles) != 1:
-        raise NoAnswer("the centre manifold is a curve only for a single strain; this model has " + str(len(cycles)))
-    system = balance(at.model, False)
+    leader, system = _leading_strain(model), balance(at.model, False)
     removed = {s: law.lhs.xreplace(at.point) - (law.lhs - s) for s, law in system.totals.items()}
     infected = [state for state in model.infected if state in system.field]
     states = [*infected, *(s for s in system.field if s not in infected and s not in removed)]
     sides = {state: near(field[state], at.point, domain).xreplace(removed) for state in states}
     matrix, count = jacobian_matrix(sides, states, at.point, domain), len(infected)
-    block, anchor = matrix[:count, :count], infected.index(cycles[0].states[0])
+    block, anchor = matrix[:count, :count], infected.index(leader.states[0])
     right, left = null_vector(block, anchor), null_vector(block.T, anchor)
     rest = ImmutableMatrix(0, 1, [])
     if right is not None and len(states) > count:

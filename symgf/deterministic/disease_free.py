@@ -87,6 +87,9 @@ def disease_free(model: Model) -> DiseaseFree:
     field, people, domain = uninfected_field(model), population(model), domain_of(model)
     given = {state: value for state, value in model.dfe.items() if value != 0}
     start = {state: value for state, value in people.start.items() if state not in model.dfe}
+    for state in given if model.has_initial else ():  # those whom [dfe] leaves immune are not also susceptible
+        if people.origin.get(state) in start:
+            start[people.origin[state]] -= mean_start(model)[state]
     if model.dfe and not model.has_initial:
         start = dict.fromkeys(start, S.Zero) | _unmentioned(model, start)
     filled = filled_from(model, [*given, *(state for state, value in start.items() if value != 0)])
@@ -157,6 +160,7 @@ def _conditions(
     fed = {state for state in settled.point if not point[state].free_symbols & start[state].free_symbols}
     for source in people.naive:
         moved = [state for state, origin in people.origin.items() if origin == source and start[state] != 0]
+        moved = [state for state in moved if point[state] == 0]
         closed = point[source] == people.start[source] or any(law.has(source) for law in settled.kept)
         if moved and source in settled.point and (closed or source not in fed):
             if model.has_initial:

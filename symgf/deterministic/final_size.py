@@ -48,9 +48,11 @@ def closed_population(model: Model) -> Closed:
         )
     people, at = population(model), disease_free(model)
     links: dict[Symbol, list[Symbol]] = {}
-    leaky = set()
+    leaky, never = set(), (*people.naive, *people.spared)
+    if not people.susceptible:
+        raise NoAnswer("a final size needs a state for the susceptibles; ask for trajectory() with t=oo")
     for transition in model.transitions:
-        gains, losses = ([s for s in side if s in people.naive] for side in gains_and_losses(model, transition))
+        gains, losses = ([s for s in side if s in never] for side in gains_and_losses(model, transition))
         for state in losses:
             links.setdefault(state, []).extend(gains)
         if gains and not losses:
@@ -58,14 +60,14 @@ def closed_population(model: Model) -> Closed:
         elif losses and not gains and emptied(transition.rate, model.infected, at.domain) != 0:
             leaky.update(losses)
     field = vector_field(model)
-    groups = [piece for piece in pieces(people.naive, links) if leaky.isdisjoint(piece)]
+    groups = [piece for piece in pieces(never, links) if leaky.isdisjoint(piece)]
     untouched = [state for group in groups for state in group if field[state] != 0]
     if not set(untouched) & set(people.susceptible):
         raise NoAnswer(
-            f"a final size needs a closed population, but {some(s for s in people.naive if s in leaky)} is refilled or "
+            f"a final size needs a closed population, but {some(s for s in never if s in leaky)} is refilled or "
             "drained by more than infection; ask for endemic() or trajectory()"
         )
-    immune = [state for state, origin in people.origin.items() if origin in untouched]
+    immune = [state for state, origin in people.origin.items() if origin in untouched and state not in untouched]
     return Closed(tuple(untouched), neat(Add(*(at.point[state] for state in (*untouched, *immune)))))
 
 

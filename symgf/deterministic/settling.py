@@ -16,6 +16,7 @@ from symgf.deterministic.graph import blocks, pieces
 from symgf.deterministic.mean_field import Field
 from symgf.deterministic.perron import characteristic_coefficients, larger_root, roots_of_factors
 from symgf.deterministic.sampling import Point, given_point, number, numbers, sample_points, spectrum
+from symgf.deterministic.susceptibles import population
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
 from symgf.model.prose import Prose, prose
@@ -181,7 +182,7 @@ class _Settler:
             points: Sequence[Point] = [given | point]
         else:
             points = sample_points(self.domain, [*reduced.values(), *laws.values()], 12)
-        scores = {}
+        scores, susceptible = {}, population(self.model).susceptible
         for i, found in enumerate(candidates):
             whole = [*found.values(), *(value.xreplace(found) for value in laws.values())]
             for point in points:
@@ -190,7 +191,8 @@ class _Settler:
                     continue
                 entries = numbers(slopes, point | dict(zip(found, values, strict=False)))
                 if entries and spectrum(slopes.func(*slopes.shape, entries).tolist())[0].real < 0:
-                    scores[i] = (sum(value != 0 for value in whole), sum(values))
+                    hosts = any(x != 0 for s, x in zip((*found, *laws), whole, strict=True) if s in susceptible)
+                    scores[i] = (sum(value != 0 for value in whole), hosts, sum(values))
                     break
         if not scores:
             raise NoAnswer(f"without infection, {some(core)} have no stable equilibrium in closed form")

@@ -3,9 +3,10 @@
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
-from sympy import Expr, S, Symbol
+from sympy import Add, Expr, Mul, S, Symbol
 
 from symgf.algebra.domain import domain_of
+from symgf.deterministic.conservation import conserved_sums
 from symgf.deterministic.derivatives import emptied
 from symgf.deterministic.graph import reachable, reverse
 from symgf.deterministic.mean_field import mean_start, vector_field
@@ -21,6 +22,7 @@ class Population:
     susceptible: tuple[Symbol, ...]  # those of them that infection takes individuals from
     origin: Mapping[Symbol, Symbol]  # for each other state that holds individuals, the naive one that they came from
     start: Mapping[Symbol, Expr]  # of the naive states, once the others are counted as their origin
+    spared: tuple[Symbol, ...]  # the states that only an outbreak fills, but with those whom it has not infected
 
 
 def gains_and_losses(model: Model, transition: Transition) -> tuple[list[Symbol], list[Symbol]]:
@@ -64,7 +66,20 @@ def population(model: Model) -> Population:
     naive = filled_from(model, (state for state in model.states if state not in downstream))
     exposed = [s for s in model.states if s not in infected and infected.intersection(moves.get(s, ()))]
     exposed = [s for s in exposed if s in caught] or [s for s in model.states if s in caught - infected] or exposed
-    start = mean_start(model)
+    start, protected = mean_start(model), _protected(model, exposed)
+    # Beside a partly protected naive state, the fully susceptible are naive too, though only recovery adds to them.
+    full = [
+        s for s in exposed if s not in protected and start[s] != 0 and any(s in protected.get(x, ()) for x in naive)
+    ]
+    naive = filled_from(model, [*naive, *full]) if full else naive
+
+    def likeliest(states: Iterable[Symbol]) -> Symbol:
+        """The one that a case most likely came from. The order of the transitions decides only as a last resort."""
+        return min(
+            states,
+            key=lambda s: (s not in exposed, start[s] == 0, s in protected, s.name[0] not in "Ss"),
+        )
+
     for state in model.infected:
         # Where even the susceptibles are refilled from the infected, as in SIS, take those that the others turn into.
         sources = _nearest(state, back, infected, exposed) or [s for s in reachable([state], back) if s in exposed]
@@ -72,21 +87,53 @@ def population(model: Model) -> Population:
         if sources and naive.isdisjoint(reachable([state], back)):
             reach = {s: filled_from(model, naive | {s}) for s in sources}
             final = [s for s in sources if all(s in reach[other] for other in sources if other in reach[s])]
-            best = min(final, key=lambda s: (start[s] == 0, model.states.index(s)))
-            naive = reach[best]
+            naive = reach[likeliest(sorted(final, key=model.states.index))]
     origin = {}
     for state in model.states:
         if state not in naive:
             ancestors = [s for s in reachable([state], back) if s in naive]
             if ancestors:
-                origin[state] = next((s for s in ancestors if s in exposed and start[s] != 0), ancestors[0])
-                if origin[state] not in _siblings(ancestors[0], moves):
-                    origin[state] = ancestors[0]
+                rivals = _siblings(ancestors[0], moves)
+                best = likeliest(s for s in ancestors if s in rivals)
+                origin[state] = best if best in exposed and start[best] != 0 else ancestors[0]
+            elif state not in infected:  # born to the immune, as with maternal antibodies, and susceptible later
+                later = reachable([state], {s: targets for s, targets in moves.items() if s not in infected})
+                origin.update((state, s) for s in reversed(list(later)) if s in naive)
     counted = {state: start[state] for state in model.states if state in naive}
     if model.has_initial:
         for state, source in origin.items():
-            counted[source] += start[state]
-    return Population(tuple(counted), tuple(s for s in exposed if s in naive), origin, counted)
+            counted[source] += start[state] * (_heads(model, state, source) if start[state] != 0 else 0)
+    touched = set(reachable(model.infected, moves))
+    spared = tuple(s for s in reachable(counted, moves) if s not in naive and s not in touched)
+    return Population(tuple(counted), tuple(s for s in exposed if s in naive), origin, counted, spared)
+
+
+def _heads(model: Model, state: Symbol, source: Symbol) -> Expr:
+    """How many of the source one of a state stands for: two, for a pair in a closed population of singles."""
+    if all(abs(step) == 1 for transition in model.transitions for step in transition.change.values()):
+        return S.One
+    law = conserved_sums(vector_field(model), [source, *(s for s in model.states if s != source)]).get(source, S.Zero)
+    return heads if (heads := law.coeff(state)).is_Rational and heads > 0 else S.One
+
+
+def _protected(model: Model, exposed: Collection[Symbol]) -> dict[Symbol, list[Symbol]]:
+    """For each state that is infected at a named multiple of the rate of others, such as (1 - e), those others."""
+    routes: dict[Symbol, list[set[Expr]]] = {}
+    for transition in model.transitions:
+        gains, losses = gains_and_losses(model, transition)
+        for state in losses if set(gains) & set(model.infected) else ():
+            if state in exposed:
+                routes.setdefault(state, []).append(set(Mul.make_args(transition.rate / state)))
+    forces = {}
+    for state, factors in routes.items():  # the shares p and 1 - p of two routes add up to no protection
+        common = set.intersection(*factors)
+        forces[state] = (common | {Add(*(Mul(*(each - common)) for each in factors))}) - {S.One}
+
+    def is_multiple(force: set[Expr], of: set[Expr]) -> bool:
+        return of < force and not any(part.is_number or part.has(*model.states) for part in force - of)
+
+    found = {state: [s for s in forces if is_multiple(force, forces[s])] for state, force in forces.items()}
+    return {state: others for state, others in found.items() if others}
 
 
 def _siblings(state: Symbol, moves: Mapping[Symbol, list[Symbol]]) -> set[Symbol]:

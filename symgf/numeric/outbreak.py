@@ -12,6 +12,7 @@ from symgf.model.parts import Law
 from symgf.model.prose import prose
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
+from symgf.numeric.deterministic.given import at_values
 from symgf.numeric.network import Values, put
 from symgf.numeric.program import EPSILON, Array
 from symgf.stochastic.branching import LARGE_POPULATION, Branching, branching_process
@@ -21,6 +22,7 @@ _MOST_STEPS = 200
 
 def outbreak(model: Model, values: Values) -> Estimate:
     """Newton's method on the chances of survival, from 1, which falls steadily to the largest solution."""
+    model = at_values(model, values)  # a rate of zero, or births that balance deaths, can change the disease-free state
     free = disease_free(model)
     general = branching_process(model, free.point)
     rates = [{young: evaluate(put(values, rate), {}) for young, rate in events.items()} for events in general.events]

@@ -78,6 +78,10 @@ def branching_process(model: Model, disease_free: Mapping[Symbol, Expr]) -> Bran
             raise NoAnswer("the rates change in time, and the chance of an outbreak is found only for constant rates")
         if _at(model, transition.rate, disease_free) != 0:
             raise NoAnswer(str(prose("the event at rate {} happens even when no one is infected", transition.written)))
+        for state in model.states if any(step.is_positive for step in change) else ():
+            hidden = state not in types and disease_free.get(state) == 0 and transition.rate.has(state)
+            if hidden and _at(model, derivative(transition.rate, state), disease_free) != 0:
+                raise NoAnswer(f"{state} leads to infection with no one infected; list it under `infected`")
         for place, state in enumerate(types):
             if (
                 transition.rate.has(state)

@@ -137,3 +137,9 @@ def test_finer_groups_approach_continuous_age(ask):
 def test_bad_tables(table, words, make):
     with pytest.raises(symgf.InputError, match=words):
         make("S -> I; b" if not table else "S -> I; b*S | I -> ; alpha(a)*I", age=table)
+
+
+def test_no_one_is_older_than_the_limit(ask):
+    answer = ask("-> X; B | X -> ; m*X", "", "B=10 m=0.02 t=9", age={"limit": 4}, initial={"X": "exp(-a)"})
+    assert answer("density(X, a=5)").value == 0
+    assert "up to the age 4" in answer("age_profile(X)").conditions[-1]

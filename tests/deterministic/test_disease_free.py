@@ -22,6 +22,49 @@ def test_the_recovered_count_too_even_if_they_can_be_reinfected(ask):
     assert [answer(f"dfe({state})").value for state in "SIR"] == [100, 0, 0]
 
 
+@pytest.mark.parametrize("end", ["R", "S"])
+def test_the_partly_protected_take_in_neither_the_cases_nor_the_susceptible(end, ask):
+    answer = ask(f"V -> I; e*b*V*I | S -> I; b*S*I | I -> {end}; g*I", "I", initial={"V": 60, "S": 39, "I": 1})
+    assert [answer(f"dfe({state})").value for state in "SV"] == [40, 60]
+
+
+def test_fast_and_slow_routes_are_no_protection(ask):
+    rates = "S -> E; (1 - p)*b*S*I | S -> I; p*b*S*I | E -> I; s*E | I -> R; g*I | R -> E; b*R*I"
+    assert ask(rates, "E I", initial={"S": 80, "I": 5, "R": 15})("dfe(S)").value == 100
+
+
+def test_those_born_immune_count_as_the_susceptibles_they_become(ask):
+    births = "-> S; m*S | -> M; m*(M + I + R) | " + " | ".join(f"{x} -> ; m*{x}" for x in "MSIR")
+    rates = births + "| M -> S; d*M | S -> I; b*S*I | I -> R; g*I"
+    assert ask(rates, "I", initial={"S": 80, "M": 5, "I": 5, "R": 10})("dfe(S)").value == 100
+
+
+def test_an_infected_pair_counts_as_two(ask):
+    rates = "2 S -> P; r*S | P -> 2 S; s*P | S + I -> Q; r*I | Q -> S + I; s*Q | Q -> 2 I; b*Q | I -> S; g*I"
+    assert ask(rates, "I Q", initial={"S": 70, "P": 10, "I": 2, "Q": 4})("dfe(S + 2*P)").value == 100
+
+
+def test_those_given_as_immune_are_not_counted_twice(ask):
+    answer = ask("S -> I; b*S*I | I -> R; g*I", "I", initial={"S": 79, "I": 1, "R": 20}, dfe={"R": 20})
+    assert answer("dfe(S)").value == 80
+
+
+def test_of_two_rivals_that_exclude_each_other_the_host_is_taken(ask):
+    rates = "-> S; S*(1 - (S + 2*U)/100) | -> U; U*(1 - (U + 2*S)/120) | S -> I; b*S*I | I -> ; g*I"
+    assert ask(rates, "I", initial={"S": 90, "U": 1})("dfe(S)").value == 100
+
+
+def test_an_outbreak_starts_from_the_state_that_the_values_give(ask):
+    rates = "-> S; L | S -> I; b*S*I | I -> ; g*I | S -> ; mu*S"
+    answer = ask(rates, "I", "L=0 mu=0 b=0.01 g=0.2", initial={"S": 98, "I": 2})
+    assert answer("outbreak()").value == pytest.approx(1 - 0.2**2)
+
+
+def test_an_outbreak_is_refused_if_a_relapsing_state_is_not_listed(ask):
+    answer = ask("S -> I; b*S*I | I -> R; g*I | R -> I; r*R", "I", "b=0.01 g=0.2 r=0.1", initial={"S": 99, "I": 1})
+    assert "R leads to infection" in answer("outbreak()").reason
+
+
 def test_a_pathogen_and_a_case_count_are_no_susceptibles(ask):
     rates = "S -> I + C; b*S*W | I -> I + W; x*I | I -> R; g*I | W -> ; d*W"
     answer = ask(rates, "I W", initial={"S": 90, "I": 10, "W": 500, "C": 10})

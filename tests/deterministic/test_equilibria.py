@@ -216,3 +216,12 @@ def test_a_search_through_huge_delays_stays_small(ask):
     answer = ask("-> S; L | S -> ; mu*S | S -> I; b*exp(-mu*w)*S*I | I -> ; d*I", "I", "L=5 b=0.01 mu=0.05 d=0.3 w=2")
     for method in ("exact", "numeric"):
         assert answer("critical(w)", method=method).value == pytest.approx(20 * np.log(10 / 3))
+
+
+def test_of_several_strains_the_leading_one_bifurcates(ask):
+    """Alone, a strain that is left at the rate d has the coefficient -d^2/L."""
+    rates = "-> S; L | S -> ; mu*S | S -> I; b*S*I | S -> J; c*S*J | I -> ; g*I | J -> ; h*J"
+    answer = ask(rates, "I J", "L=5 mu=0.05 b=0.01 c=0.001 g=0.25 h=0.05")
+    assert answer("bifurcation()").value == pytest.approx(-(0.25**2) / 5)
+    assert answer("bifurcation(c=0.004)").value == pytest.approx(-(0.05**2) / 5)
+    assert "together" in answer("bifurcation(c=0.002)").reason

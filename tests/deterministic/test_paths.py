@@ -110,6 +110,12 @@ def test_deaths_that_thin_the_contacts_are_not_given_the_classic_formula(ask):
     assert 1 - result.value / 3 == pytest.approx((1 - result.value) ** 0.2, rel=1e-8)
 
 
+def test_those_who_take_shelter_are_not_counted_as_infected(make, run):
+    rates = "S -> I; b*S*I | S -> A; k*S*I | A -> I; e*b*A*I | I -> R; g*I"
+    model = make(rates, "I", "b=0.005 k=0.01 e=0.1 g=0.2", initial={"S": 100, "I": "1/10^7"})
+    assert symgf.derive(model).final_size().value == pytest.approx(run(model, 1000)["R"] / 100, rel=1e-6)
+
+
 def test_an_open_population_has_no_final_size(ask):
     assert "closed population" in ask("S -> I; b*S*I | I -> S; g*I", "I")("final_size()").reason
 

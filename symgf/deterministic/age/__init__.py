@@ -3,13 +3,14 @@
 from collections.abc import Callable
 from typing import Any
 
-from sympy import Expr
+from sympy import Expr, S
 
 from symgf.algebra.budget import budget
 from symgf.algebra.solution import Solution
 from symgf.deterministic.age import characteristics, equations, mixing, profile, renewal
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
+from symgf.model.prose import prose
 
 _GROUPS = "give [age] groups for an ordinary model"
 
@@ -23,11 +24,14 @@ def answer_with_age(model: Model, name: str, ordinary: Callable[..., Solution], 
             return characteristics.density(model, *about)
         if name in ("growth_rate", "doubling_time", "trajectory"):
             raise NoAnswer("with age structure it has no closed form; with [values] it is a number")
+        if name == "age_profile":
+            found: Solution = (renewal if renewal.applies(model) else profile).age_profile(model, *about)
+            limit = equations.structure(model).limit
+            end = () if limit is S.Infinity else (prose("It holds up to the age {}, past which it is 0.", limit),)
+            return found.but(conditions=(*found.conditions, *end))
         if renewal.applies(model):
-            if name == "age_profile":
-                return renewal.age_profile(model, *about)
             if name in ("R0", "dfe", "endemic", "critical", "final_size"):
                 return renewal.answer(model, name, ordinary, *about)
-        elif own := {"R0": mixing.R0, "dfe": profile.dfe, "age_profile": profile.age_profile}.get(name):
+        elif own := {"R0": mixing.R0, "dfe": profile.dfe}.get(name):
             return own(model, *about)  # type: ignore[operator, no-any-return]
     raise NoAnswer(f"{name} has no closed form while age is continuous; {_GROUPS}")

@@ -1,6 +1,6 @@
 """The McKendrick–von Foerster equation solved along its characteristics, on which age less time is constant."""
 
-from sympy import Basic, Expr, Function, Ge, Integral, Lt, Piecewise, S, Symbol, exp
+from sympy import Basic, Expr, Function, Ge, Gt, Integral, Lt, Piecewise, S, Symbol, exp
 from sympy.core.function import AppliedUndef
 
 from symgf.algebra.budget import attempt
@@ -75,7 +75,8 @@ def density(model: Model, state: Symbol) -> Solution:
     if not implicit and not system.age.survival:
         residuals = [(x.diff(TIME) + x.diff(a) + loss * x - gain) for x in (young, old)]
         certificate = certify(residuals, domain.assuming(a > TIME), "the solution along characteristics")
-    formula = Piecewise((young, Lt(a, TIME)), (old, True))
+    gone = [] if system.age.limit is S.Infinity else [(S.Zero, Gt(a, system.age.limit))]
+    formula = Piecewise(*gone, (young, Lt(a, TIME)), (old, True))
     text = prose(
         "The characteristics are the lines on which {} is constant: each is one cohort, and along it the equation is a "
         "linear ordinary one. A cohort with {} starts from the boundary at age zero, and one with {} from the density "
@@ -95,7 +96,5 @@ def density(model: Model, state: Symbol) -> Solution:
         conditions.append(
             prose("It leaves out the {} who start at age zero, all of whom have {}.", cohort, equals(a, TIME))
         )
-    if system.age.limit is not S.Infinity:
-        conditions.append(prose("It holds up to the age {}.", system.age.limit))
     step = Step("age", text, (equals(ask("density", state), formula),))
     return Solution(formula, (*equation_steps(model), step), tuple(conditions), certificate=certificate)  # type: ignore[arg-type]

@@ -116,5 +116,4 @@ def R0(model: Model) -> Solution:
             equals(Named("K_S"), ImmutableMatrix(rows)),
         )
     steps.append(Step("R0", text, (*equations, equals(ask("R0"), formula))))
-
     return Solution(formula, tuple(steps), profile.conditions[1:], dict(names), weakest(*certificates))
