@@ -77,10 +77,10 @@ def chain_symgf(states: int) -> Job:
 
 def chain_sympy(states: int) -> Job:
     def work() -> list[sp.Expr]:
-        t, alpha, i = sp.symbols("t alpha i", positive=True)
+        t, i = sp.symbols("t i", positive=True)
         rates = sp.symbols(f"a_1:{states + 1}", positive=True)
         means = [sp.Function(f"x{k}")(t) for k in range(states)]
-        gains = [alpha, *(rate * x for rate, x in zip(rates, means[:-1], strict=False))]
+        gains = [0, *(rate * x for rate, x in zip(rates, means[:-1], strict=False))]
         system = [sp.Eq(x.diff(t), gain - rate * x) for x, gain, rate in zip(means, gains, rates, strict=True)]
         start = {x.subs(t, 0): i if x is means[0] else 0 for x in means}
         return [solution.rhs for solution in sp.dsolve(system, means, ics=start)]
@@ -193,6 +193,7 @@ def audit_symgf(claims: int) -> Job:
 
 
 if __name__ == "__main__":
+    sp.Symbol("x") + 1  # sympy finishes its own imports at the first sum, for symgf and the baselines alike
     timed, to_numbers = globals()[sys.argv[1]](*map(int, sys.argv[2:]))
     begun = time.perf_counter()
     outcome = timed()

@@ -9,7 +9,7 @@ def stage_values(stages: int) -> dict[str, float]:
 
 
 def chain_values(states: int) -> dict[str, float]:
-    return {f"a_{k}": (3 + 2 * k) / 10 for k in range(1, states + 1)} | {"alpha": 2, "i": 5, "t": 4}
+    return {f"a_{k}": (3 + 2 * k) / 10 for k in range(1, states + 1)} | {"i": 5, "t": 4}
 
 
 def _table(values: dict[str, float]) -> str:
@@ -35,9 +35,8 @@ I_1 = 1
 
 
 def chain(count: int) -> str:
-    """Arrivals that pass along a chain of states, each left at its own rate."""
+    """A cohort that passes along a chain of states, each left at its own rate."""
     return f'''transitions = """
--> X[1]; alpha
 X[k] -> X[k+1]; a[k]*X[k] for k in 1..m-1
 X[m] -> ; a[m]*X[m]
 """

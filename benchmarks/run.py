@@ -81,9 +81,9 @@ def chain() -> Iterator[str]:
         yield row(f"Symbolic means, chain of {states}", ours, "`dsolve`", theirs, faster=100 * (states == 7))
     ours, values = cold_eval(models.chain(20), *(f"mean(X_{k})" for k in range(1, 21))), models.chain_values(20)
     rates = [values[f"a_{k}"] for k in range(1, 21)]
-    generator = np.diag([0, *(-rate for rate in rates)]) + np.diag([values["alpha"], *rates[:-1]], -1)
-    expected = expm(generator * values["t"]) @ [1, values["i"], *[0] * 19]
-    np.testing.assert_allclose([answer["value"] for answer in json.loads(ours.output)], expected[1:], rtol=1e-8)
+    generator = np.diag(rates[:-1], -1) - np.diag(rates)
+    expected = expm(generator * values["t"]) @ [values["i"], *[0] * 19]
+    np.testing.assert_allclose([answer["value"] for answer in json.loads(ours.output)], expected, rtol=1e-8)
     yield row("Cold symbolic means, chain of 20", ours, "`import sympy`", sympy_import(), within=10)
 
 
