@@ -124,7 +124,7 @@ def build() -> Iterator[str]:
 def growth() -> Iterator[str]:
     yield "\n| Job, in process | Size | Time, memory |\n|---|---|---|"
     for name, job, sizes in (
-        ("Symbolic R0, by stages", "r0_symgf", (10, 40, 100, 400)),
+        ("Symbolic R0, by stages", "r0_symgf", (4, 10, 40, 200)),
         ("Symbolic means, by states", "chain_symgf", (5, 10, 20, 50)),
         ("Audit, by claims, half of them wrong", "audit_symgf", (30, 100, 300)),
     ):
