@@ -32,7 +32,7 @@ def _with_odes(model: Model, odes: tuple[tuple[Symbol, Expr], ...]) -> Model:
     field = {**vector_field(model), **dict(odes)}
     totals = {meaning: name for name, meaning in model.definitions.items() if meaning.is_Add and meaning.has(*field)}
     short = {state: side.xreplace(totals) for state, side in field.items()}
-    transitions = read_odes(short, model.definitions, model.states, model.assumptions)
+    transitions = read_odes(short, model.definitions, model.states, model.assumptions, model.infected)
     return model.replace(transitions=tuple(transitions), odes=field, new_infections=None, claims=())
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
-from sympy import Basic, Expr, Piecewise, S, Symbol
+from sympy import Basic, Dummy, Expr, Piecewise, S, Symbol
 
 from symgf.algebra.budget import budget
 from symgf.algebra.domain import Domain, domain_of
@@ -59,6 +59,14 @@ class DiseaseFree:
     def fix_sizes(self, entries: list[Expr]) -> tuple[dict[Symbol, Expr], list[Basic]]:
         """Values for the sizes on which a linearisation depends, and what they need. Fails if one has none."""
         fixed, said = {}, []
+        held = {name: size for name, size in self.sizes.items() if any(name in x.free_symbols for x in entries)}
+        if len(held) > 1 and len({size.rate for size in held.values()}) == 1:
+            # Populations that grow at one rate keep the ratio that they start with.
+            levels, scale = {name: size.level for name, size in held.items()}, Dummy()
+            if all(level is not None for level in levels.values()):
+                scaled = {name: scale * level for name, level in levels.items()}
+                if not any(factored(entry.xreplace(scaled)).has(scale) for entry in entries):
+                    return levels, []
         for name, size in self.sizes.items():
             if not any(name in entry.free_symbols for entry in entries):
                 continue

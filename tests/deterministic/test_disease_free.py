@@ -33,6 +33,13 @@ def test_fast_and_slow_routes_are_no_protection(ask):
     assert ask(rates, "E I", initial={"S": 80, "I": 5, "R": 15})("dfe(S)").value == 100
 
 
+def test_groups_that_grow_alike_keep_their_ratio(ask, same):
+    rates = (
+        "-> S; n*(S + I) | -> U; n*(U + J) | S -> I; b*S*J/(S + I) | U -> J; c*U*I/(S + I) | I -> ; g*I | J -> ; g*J"
+    )
+    same(ask(rates, "I J", initial={"S": "H", "U": "M"})("R0()"), "sqrt(b*c*M/H)/g")
+
+
 def test_those_born_immune_count_as_the_susceptibles_they_become(ask):
     births = "-> S; m*S | -> M; m*(M + I + R) | " + " | ".join(f"{x} -> ; m*{x}" for x in "MSIR")
     rates = births + "| M -> S; d*M | S -> I; b*S*I | I -> R; g*I"

@@ -39,6 +39,19 @@ def reading(model):
             "E -> I; (1 - p - q)*s*E | E -> A; p*s*E | E -> Q; q*s*E",
         ),
         ({"I": "q*m*I - m*I"}, {}, "I -> 2 I; q*m*I | I -> ; m*I"),
+        ({"S": "(c - b)*S*I", "I": "(b - c)*S*I"}, {"infected": ["I"]}, "S -> I; (b - c)*S*I"),
+        # Brackets that are a chance, a reduction, or the susceptibles.
+        ({"S": "-S*(1 - exp(-b*I))", "I": "S*(1 - exp(-b*I))"}, {}, "S -> I; S*(1 - exp(-b*I))"),
+        ({"S": "-b*S*I*(1 - M)", "I": "b*S*I*(1 - M)", "M": "c"}, {}, "S -> I; b*S*I*(1 - M) | -> M; c"),
+        ({"I": "b*I*(N - I - R) - g*I", "R": "g*I"}, {"infected": ["I"]}, "-> I; b*I*(N - I - R) | I -> R; g*I"),
+        (
+            {"I": "I*(r - c*I - k*Z)", "Z": "a"},
+            {"infected": ["I"]},
+            "I -> 2 I; r*I | I -> ; c*I^2 | I -> ; k*I*Z | -> Z; a",
+        ),
+        # Other proofs that an outflow covers an inflow.
+        ({"E": "-k*E", "I": "s*E"}, {"assume": "s < k"}, "E -> I; s*E | E -> ; (k - s)*E"),
+        ({"E": "-s*E", "I": "exp(-m*T)*s*E"}, {}, "E -> I; exp(-m*T)*s*E | E -> ; (1 - exp(-m*T))*s*E"),
         # A burst size is not a fraction, unless the model says that it is.
         ({"T": "-d*T", "V": "N*d*T"}, {}, "T -> ; d*T | -> V; N*d*T"),
         ({"T": "-d*T", "V": "N*d*T"}, {"assume": "N <= 1"}, "T -> V; N*d*T | T -> ; (1 - N)*d*T"),

@@ -6,13 +6,13 @@ pairing, the transitions' mean-field equations are the ones given.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from itertools import product
 from operator import le
 from typing import NamedTuple
 
-from sympy import Add, Expr, Integer, Mul, Pow, Symbol, expand, factor_terms
+from sympy import Add, Expr, Integer, Mul, Pow, Symbol, exp, expand, factor_terms, together
 from sympy.core.relational import Relational
 
 from symgf.errors import InputError
@@ -44,6 +44,7 @@ def read_odes(
     definitions: Mapping[Symbol, Expr],
     states: Iterable[Symbol],
     assumptions: Sequence[Relational] = (),
+    infected: Collection[Symbol] = (),
 ) -> list[Transition]:
     """`odes` keeps its abbreviations, and `definitions` writes them out."""
     states = set(states)
@@ -54,8 +55,10 @@ def read_odes(
     readings: list[list[Flow]] = []
     for kept in dict.fromkeys(map(frozenset, (whole, whole & varying, totals, ()))):
         spelt = {name: full for name, full in definitions.items() if name not in kept}
+        sides = {state: rate.xreplace(spelt) for state, rate in odes.items()}
         try:
-            readings.append(_flows({state: rate.xreplace(spelt) for state, rate in odes.items()}, varying, assumptions))
+            intact = _remainders(sides, varying, infected) | _reductions(sides, varying)
+            readings.append(_flows(sides, varying, assumptions, intact))
         except InputError:
             if not readings:
                 raise
@@ -63,13 +66,26 @@ def read_odes(
         if not _unexplained(readings[-1]):
             break
     transitions = []
-    for flow in min(readings, key=_unexplained):
+    for flow in _one_way(min(readings, key=_unexplained), infected):
         rate = Mul(flow.coefficient, flow.factor)
         reactants, products = (
             tuple((x, Integer(n)) for x, n in Counter(side).items()) for side in (flow.sources, flow.targets)
         )
         transitions.append(Transition(reactants, products, rate.xreplace(definitions), _abbreviate(rate, definitions)))
     return transitions
+
+
+def _one_way(flows: list[Flow], infected: Collection[Symbol]) -> list[Flow]:
+    """Contact cures no one: a flow back at the same product of states lowers the infection, as in (b - c)*S*I."""
+    kept = list(flows)
+    for flow in flows:
+        if flow.factor.is_Mul and len(flow.sources) == len(flow.targets) == 1:
+            ends = (flow.targets, flow.sources, flow.factor)
+            back = next((other for other in kept if (other.sources, other.targets, other.factor) == ends), None)
+            if back and flow.sources[0] not in infected and flow.targets[0] in infected:
+                kept[kept.index(flow)] = replace(flow, coefficient=flow.coefficient - back.coefficient)
+                kept.remove(back)
+    return kept
 
 
 def _is_positive(formula: Expr, states: "set[Symbol]") -> bool:
@@ -91,16 +107,55 @@ def _unexplained(flows: list[Flow]) -> int:
     return sum(not flow.sources and (len(flow.factor.free_symbols) > 1 or flow.factor in leaving) for flow in flows)
 
 
-def _flows(odes: Mapping[Symbol, Expr], varying: "set[Symbol]", assumptions: Sequence[Relational]) -> list[Flow]:
+def _brackets(side: Expr, varying: "set[Symbol]") -> "set[Expr]":
+    """The sums that hold a state and are a factor of a product."""
+    return {x for term in side.atoms(Mul) for x in term.args if x.is_Add and x.free_symbols & varying}
+
+
+def _remainders(odes: Mapping[Symbol, Expr], varying: "set[Symbol]", infected: Collection[Symbol]) -> "set[Expr]":
+    """The brackets like N - I - V that stand for the susceptibles, in a system from which those were eliminated."""
+    found = set()
+    for bracket in set().union(*(_brackets(odes[state], varying) for state in infected if state in odes)):
+        terms = [(*part, x) for c, x in split_terms(bracket, varying) for part in _signed(c, set(), growth=False)]
+        added = [x for sign, _, x in terms if sign > 0]
+        taken = [(c, x.as_numer_denom()[0]) for sign, c, x in terms if sign < 0]
+        if len(added) == 1 and added[0].is_Atom and all(x in odes for _, x in taken):
+            ill, well = ([c for c, x in taken if (x in infected) == kind] for kind in (True, False))
+            if ill and well and all((c / ill[0]).as_numer_denom()[1] == 1 for c in well):
+                found.add(bracket)
+    return found
+
+
+def _reductions(odes: Mapping[Symbol, Expr], varying: "set[Symbol]") -> "set[Expr]":
+    """The brackets like 1 - exp(-b*I) or 1 - u*M that scale a flow from one state to another."""
+    brackets = {x for side in odes.values() for x in _brackets(side, varying) if _is_complement(x)}
+    found = {x for x in brackets if any(part.exp.free_symbols & varying for part in x.atoms(exp, Pow))}
+    signs: dict[Expr, set[int]] = defaultdict(set)
+    for state, side in odes.items() if brackets - found else ():
+        for coefficient, factor in split_terms(side, varying, brackets):
+            for sign, _ in _signed(coefficient, set(), growth=False):
+                # In the equation that gains, the state's own share may be a flow back, as in g*I*(1 - R*S).
+                if sign < 0 or not any(x.has(state) and x.is_polynomial(state) for x in brackets & set(factor.args)):
+                    signs[factor].add(sign)
+    return found | {
+        x for factor, ways in signs.items() if factor.is_Mul and len(ways) == 2 for x in brackets & set(factor.args)
+    }
+
+
+def _flows(
+    odes: Mapping[Symbol, Expr], varying: "set[Symbol]", assumptions: Sequence[Relational], intact: "set[Expr]"
+) -> list[Flow]:
     brackets = {bracket for rate in odes.values() for bracket in rate.atoms(Add) if not bracket.free_symbols & varying}
     complements = {bracket for bracket in brackets if _is_complement(bracket)}
     complements |= {-bracket for bracket in brackets if _is_complement(-bracket)}
-    complements |= {r.gts - r.lts for r in assumptions if hasattr(r, "gts") and _is_complement(r.gts - r.lts)}
+    margins = {r.gts - r.lts for r in assumptions if hasattr(r, "gts")}
+    margins |= {way * (r.lhs - r.rhs) for r in assumptions if r.rel_op == "==" for way in (1, -1)}
+    complements |= set(filter(_is_complement, margins))
     # A difference that is met both ways round has no sign that we could take for granted.
     unsigned = {bracket for bracket in brackets if -bracket in brackets} - complements
     by_factor: dict[Expr, list[Term]] = defaultdict(list)
     for state, rate in odes.items():
-        for coefficient, factor in split_terms(rate, varying):
+        for coefficient, factor in split_terms(rate, varying, intact):
             for sign, part in _signed(coefficient, unsigned, growth=factor == state):
                 by_factor[factor].append(Term(state, sign > 0, part, factor))
     if any(len(terms) > limits.ALIKE for terms in by_factor.values()):
@@ -109,15 +164,15 @@ def _flows(odes: Mapping[Symbol, Expr], varying: "set[Symbol]", assumptions: Seq
     complements |= {
         x for terms in groups for term in terms for x in Mul.make_args(term.coefficient) if _is_complement(x)
     }
-    flows = [flow for terms in groups for flow in _pair(terms, complements)]
+    flows = [flow for terms in groups for flow in _pair(terms, complements, margins)]
     order = {state: place for place, state in enumerate(odes)}
     return sorted(
         flows, key=lambda flow: (order[(flow.sources or flow.targets)[0]], bool(flow.sources), not flow.targets)
     )
 
 
-def split_terms(expr: Expr, varying: "set[Symbol]") -> list[tuple[Expr, Expr]]:
-    """(coefficient, factor) pairs that add up to `expr`. Only brackets that hold a state are multiplied out."""
+def split_terms(expr: Expr, varying: "set[Symbol]", intact: Collection[Expr] = ()) -> list[tuple[Expr, Expr]]:
+    """(coefficient, factor) pairs that add up to `expr`. Brackets with a state are multiplied out, unless `intact`."""
     terms: list[tuple[Expr, Expr]] = []
     for term in Add.make_args(expr):
         partial = [(_ONE, _ONE)]
@@ -125,7 +180,7 @@ def split_terms(expr: Expr, varying: "set[Symbol]") -> list[tuple[Expr, Expr]]:
             if not part.free_symbols & varying:
                 options = [(part, _ONE)]
             else:
-                options = split_terms(part, varying) if part.is_Add else [(_ONE, part)]
+                options = split_terms(part, varying, intact) if part.is_Add and part not in intact else [(_ONE, part)]
             if len(terms) + len(partial) * len(options) > limits.FAMILY:
                 raise limits.past(limits.FAMILY, "terms in an equation with its brackets multiplied out")
             partial = [(_times(c, d), f * g) for c, f in partial for d, g in options]
@@ -201,7 +256,7 @@ def _regrouped(terms: list[Term]) -> list[Term]:
     return terms
 
 
-def _pair(terms: list[Term], complements: "set[Expr]") -> list[Flow]:
+def _pair(terms: list[Term], complements: "set[Expr]", margins: "set[Expr]") -> list[Flow]:
     factor = terms[0].factor if terms else _ONE
     left: dict[Symbol, Expr] = defaultdict(lambda: Integer(0))
     for term in sorted(terms, key=lambda term: term.state not in factor.free_symbols):
@@ -210,7 +265,8 @@ def _pair(terms: list[Term], complements: "set[Expr]") -> list[Flow]:
     flows: list[Flow] = []
     # Differences go first: once sigma - q is taken from sigma, q is there for the next inflow.
     for term in sorted((term for term in terms if term.is_inflow), key=lambda term: not term.coefficient.has(Add)):
-        covering = [x for x in left if x != term.state and _covers(left[x], term.coefficient, complements)]
+        bounds = [term.coefficient, *(term.coefficient + x for x in margins if _takes_off(x, term.coefficient))]
+        covering = [x for x in left if x != term.state and any(_covers(left[x], y, complements) for y in bounds)]
         sources = covering[:1] + [x for x in covering[1:] if {x, covering[0]} <= factor.free_symbols]
         for source in sources:
             left[source] = _less(left[source], term.coefficient)
@@ -223,6 +279,11 @@ def _pair(terms: list[Term], complements: "set[Expr]") -> list[Flow]:
             parent = [term.state] if factor == term.state else []
             flows.append(Flow(parent, [*parent, term.state], term.coefficient, factor))
     return flows + [Flow([state], [], rest, factor) for state, rest in left.items() if rest != 0]
+
+
+def _takes_off(margin: Expr, part: Expr) -> bool:
+    """Whether an assumed margin such as k - s is about this part, which k then bounds."""
+    return -part in Add.make_args(margin)
 
 
 def _is_small(expr: Expr) -> bool:
@@ -245,7 +306,18 @@ def _covers(total: Expr, part: Expr, complements: "set[Expr]") -> bool:
         return bool(total != 0)
     if not (_is_small(total) and _is_small(part)):
         return False
-    rest = expand(total - part)
+    survivals = {  # each is at most 1
+        x: _ONE
+        for x in Mul.make_args(part)
+        if isinstance(x, exp)
+        and not total.has(x)
+        and all(term.could_extract_minus_sign() for term in Add.make_args(expand(x.exp)))
+    }
+    rest = expand(total - part.xreplace(survivals))
+    if any(power.base.is_Add and power.exp.is_negative for power in rest.atoms(Pow)):
+        top, bottom = together(rest).as_numer_denom()
+        if not any(term.could_extract_minus_sign() for term in Add.make_args(expand(bottom))):
+            rest = expand(top)
     fractions = sorted(
         {p for bracket in complements for p in bracket.free_symbols if bracket.coeff(p) == -1} & rest.free_symbols,
         key=str,
