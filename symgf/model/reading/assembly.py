@@ -198,8 +198,9 @@ class _Assembly:
 
     def _read_odes(self, odes: Mapping[Symbol, Expr], definitions: Mapping[Symbol, Expr]) -> list[Transition]:
         lines = {state: entry.line for state, _, entry in tables.by_state(self.odes, self.scope, "[odes]")}
+        infected = tables.read_infected(self.sheet.items("infected"), self.scope)
         with on_line(self.sheet.line("odes")):
-            found = read_odes(odes, definitions, odes, tables.read_assumptions(self.sheet, self.scope))
+            found = read_odes(odes, definitions, odes, tables.read_assumptions(self.sheet, self.scope), infected)
         return [replace(each, line=lines[(each.reactants or each.products)[0][0]]) for each in found]
 
     def _apply_age(
