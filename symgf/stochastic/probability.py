@@ -210,9 +210,11 @@ class _Reader:
         if low == 0 and isinstance(general, Piecewise) and general.args[0].cond in (index >= shift, shift <= index):
             general, low = general.args[0].expr, shift
         front, term = general.as_independent(index, as_Add=False)
-        if isinstance(term, Sum):  # sympy would join the two into a double sum, which it cannot evaluate
-            front, term = S.One, general
         value = front * Sum(term, (index, low, high))
+        if isinstance(term, Sum):  # sympy would join the two into a double sum, which it cannot evaluate
+            value = Sum(general, (index, low, high))
+            if front == 1 and (whole := _up_to(term, index, high)) is not None:
+                value = whole - (_up_to(term, index, low - 1) if low != 0 else 0)
         return (
             value
             if low == 0 and self.domain.is_nonnegative(high + 1)
@@ -228,6 +230,17 @@ class _Reader:
                 work *= min([high, *caps])
             if work.is_Integer and work > _MOST_TERMS:
                 raise NoAnswer(f"the closed form is a sum of more than {_MOST_TERMS:,} terms")
+
+
+def _up_to(inner: Sum, index: Symbol, high: Expr) -> Expr | None:
+    """Σ_m Σ_j a(j) b(m - j) from m = 0, as Σ_j a(j) Σ_m b(m). None if the inner sum is no such convolution."""
+    (j, first, last), *others = inner.limits
+    caps = set(last.args if isinstance(last, Min) else [last])
+    if others or first != 0 or index not in caps:
+        return None
+    outer, term = inner.function.xreplace({index: index + j}).as_independent(index, as_Add=False)
+    within = Sum(term, (index, 0, high - j))
+    return Sum(outer * within, (j, first, Min(high, *caps - {index}, evaluate=False) if len(caps) > 1 else high))
 
 
 def _unwieldy(formula: Expr) -> bool:
