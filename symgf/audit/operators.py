@@ -11,7 +11,7 @@ from sympy import Add, Basic, Expr, Mul, S, Symbol, ff, oo, sqrt
 
 from symgf.algebra.domain import domain_of
 from symgf.algebra.limits import substitute
-from symgf.algebra.rational import cancel
+from symgf.algebra.rational import cancel, coefficients
 from symgf.audit.given import Given
 from symgf.audit.region import ceiling
 from symgf.audit.sums import sum_to_infinity
@@ -23,6 +23,7 @@ from symgf.audit.unknowns import (
     expectation,
     indices_of,
     is_point_probability,
+    linear_form,
     probability,
     reindexed,
     states_of,
@@ -216,8 +217,29 @@ class Operators:
     def _master(self, states: States, counts: tuple[Expr, ...]) -> Expr:
         variables = self.model.count_variables(states)
         general = probability(states, variables)
-        right = self.rate(general) if general in self.given.rates else master_equation(self.model, states).expr.rhs
+        if general in self.given.rates:
+            right = self.rate(general)
+        elif ask("pgf", *states) in self.given.rates:
+            return self._coefficient_in_pde(states, counts)
+        else:
+            right = master_equation(self.model, states).expr.rhs
         return reindexed(self.reduce(right), dict(zip(variables, counts, strict=True)))
+
+    def _coefficient_in_pde(self, states: States, counts: tuple[Expr, ...]) -> Expr:
+        """That of z^n in the given PDE. In z^a ∂^k G/∂z^k it is m!/(m - k)! p_m, with m = n - a + k."""
+        pgf, variables = ask("pgf", *states), self.model.pgf_variables(states)
+        right = self.rate(pgf)
+        form, terms = linear_form(right, questions_in(right)), []
+        if form is None or any(unknown == 1 or base_of(unknown) != pgf for unknown in form):
+            raise NoAnswer("the given PDE is not linear in G and its derivatives")
+        for unknown, coefficient in form.items():
+            if (powers := coefficients(coefficient, variables)) is None:
+                raise NoAnswer("the given PDE's coefficients are not polynomials")
+            orders = [unknown.about.count(z) for z in variables]
+            for shifts, weight in powers.items():
+                sources = [n - a + k for n, a, k in zip(counts, shifts, orders, strict=True)]
+                terms.append(weight * Mul(*map(ff, sources, orders)) * probability(states, sources))
+        return Add(*terms)
 
     def _moment_equation(self, monomial: Expr) -> Expr:
         """d/dt E[f] = Σ E[rate (f(X + change) - f(X))], or the same from a given PDE at z = 1."""
