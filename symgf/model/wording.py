@@ -15,7 +15,10 @@ def nearest(word: str, known: Iterable[object]) -> str | None:
     from difflib import get_close_matches
 
     by_case = {str(name).casefold(): str(name) for name in sorted(known, key=str)}
-    close = get_close_matches(word[:100].casefold(), by_case, n=1)
+    word = word[:100].casefold()
+    # A short name that is spelt out, as "variance" for "var", is too unlike it for difflib.
+    stems = [name for name in by_case if len(name) > 2 and word.startswith(name)]
+    close = get_close_matches(word, by_case, n=1, cutoff=0.75) or stems[-1:] or get_close_matches(word, by_case, n=1)
     return by_case[close[0]] if close else None
 
 

@@ -134,3 +134,9 @@ def test_the_infected_states_can_be_given_with_a_catalogue_name():
 )
 def test_a_written_file_reads_back_as_the_same_model(tmp_path, model):
     assert load(saved(tmp_path, to_toml(model))) == model
+
+
+def test_an_empty_initial_table_starts_every_state_at_zero(tmp_path):
+    path = tmp_path / "model.toml"
+    path.write_text('transitions = "-> X; a"\n[initial]\n')
+    assert list(load(path).initial.values()) == [0]

@@ -335,3 +335,18 @@ def test_a_bad_question(text, words):
 def test_a_bad_request(attempt, words):
     with pytest.raises(InputError, match=words):
         attempt()
+
+
+def test_a_value_cannot_make_a_start_negative(tmp_path):
+    problem = refusal(tmp_path, HEAD + '[initial]\nX = "i"\n[values]\ni = -4\n')
+    assert (problem.line, "-4" in problem.cause) == (8, True)
+    model = Model("X -> Y; a*X", initial={"X": "N - i", "Y": "i"}, values={"N": 9, "i": 4})
+    with pytest.raises(InputError, match="cannot be negative"):
+        model.with_values({"i": -1})
+    assert "cannot be negative" in model.with_values({"N": 3}).warnings[0]
+    assert not model.with_values({"N": 3}).with_values({"i": 1}).warnings
+
+
+def test_a_question_that_is_spelt_out_is_recognised():
+    with pytest.raises(InputError, match="did you mean 'var'"):
+        Model("-> X; a").parse("variance(X)")

@@ -108,7 +108,7 @@ class _Assembly:
             "definitions": definitions,
             "written_definitions": written,
             "initial": initial,
-            "has_initial": bool(self.tables["initial"]),
+            "has_initial": sheet.data.get("initial") is not None,
             "infected": infected,
             "new_infections": new_infections,
             "dfe": dfe,
@@ -224,7 +224,7 @@ class _Assembly:
         taken = {symbol.name for symbol in symbols_of([*formulas, *start.values()])}
         taken |= {*scope.states, *scope.definitions, *scope.functions, *scope.clocks}
         z = first_free("zsuw", taken)
-        if given:
+        if self.sheet.data.get("initial") is not None:
             start |= tables.read_laws(given, scope, z)
             return {state: start.get(state, Integer(0)) for state in scope.states.values()}, z
         for name, state in scope.states.items():

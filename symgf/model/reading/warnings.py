@@ -108,9 +108,19 @@ def _values(model: "Model") -> Iterator[Remark]:
 
 
 def broken_assumptions(model: "Model") -> Iterator[Remark]:
+    """What the values contradict: an assumption, or that no population is negative."""
     for assumption in model.assumptions:
         if _at(assumption, model.values) is S.false:
             yield f"the values break the assumption {to_text(assumption)}", None
+    for state, start in model.initial.items():
+        count = _at(start, model.values) if isinstance(start, Expr) and start.free_symbols and not model.age else None
+        if count is not None and count.is_number and count.is_negative:
+            cause = f"'{state}' starts at {to_text(start)}, which the values make {to_text(count)}"
+            # A formula such as N - I_0 may be negative only until the next value is set.
+            if isinstance(start, Symbol):
+                written = model._written_values.get(start.name)
+                raise InputError(f"{cause}; a start cannot be negative", line=written.line if written else None)
+            yield f"{cause}; a start cannot be negative", None
 
 
 def _at(expr: Expr, point: Mapping[Symbol, Expr]) -> Expr | None:
