@@ -8,6 +8,7 @@ Biology 4 (2010).
 """
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from symgf.numeric.stepping import BAND, Advance, Implicit, integrate, uniformis
 
 LEAK = 1e-15  # the probability that one step may lose
 MAX_WORK = 2e10  # in updates of one state by one jump, each one or two nanoseconds
+_MOST_OPTIMISM = 3.0  # a dearer stretch than this is one in which the window grew, and says little of the rest
 
 
 def project(network: Network, time: float, *, leak: float = LEAK, work: float = MAX_WORK) -> Distribution:
@@ -46,10 +48,20 @@ def project(network: Network, time: float, *, leak: float = LEAK, work: float = 
     return window.law
 
 
+class _Checkpoint(NamedTuple):
+    law: Distribution
+    time: float
+    spent: float
+    product: int
+
+
 class _Window:
     def __init__(self, law: Distribution, leak: float, work: float) -> None:
         self.law, self.least_leak, self.allowed = law, leak, work
         self.spent, self.next_forecast = 0.0, 0.0
+        self.checkpoint: _Checkpoint | None = None  # of the last forecast
+        self.optimism = 1.0
+        self.next_implicit = 0.0  # the work after which the implicit method may be tried again
         self.live = 0  # the most states that have held probability since the window was last moved
         self.stride = 0.0  # the step that the implicit method could take
         self.reluctance = 1.0  # grows each time the implicit method turns out not to pay
@@ -95,12 +107,24 @@ class _Window:
         """Refuse now what would be refused later. The forecast sharpens as the law spreads, so it is repeated."""
         self.next_forecast = max(1.5 * self.spent, self.allowed / 100)
         widest, _, products = forecast(self.space.network, self.law, time, end, 20 * self.implicit.cost)
+        products *= self._optimism(time)
         if widest > 1.5 * MAX_STATES:
             raise TooLarge(f"the distribution would cover about {widest:.0e} states; the limit is {MAX_STATES:,}")
         if self.spent + products * self._product > 1.2 * self.allowed:
             raise TooLarge(
                 f"solving the master equation, on {self.space.size:,} states so far, would pass the limit on work"
             )
+
+    def _optimism(self, time: float) -> float:
+        """How many times the forecast the last stretch has cost. A window's corners are faster than its middle."""
+        network, before = self.space.network, self.checkpoint
+        if before is None or before.time < time:
+            self.checkpoint = _Checkpoint(self.law, time, self.spent, self._product)
+        if before is not None and before.time < time and self.spent > self.allowed / 20:
+            expected = forecast(network, before.law, before.time, time, 20 * self.implicit.cost).products
+            ratio = (self.spent - before.spent) / max(expected * before.product, 1)
+            self.optimism = min(max(ratio, 1), _MOST_OPTIMISM)
+        return self.optimism
 
     def _fringe(self, mass: Array) -> Array:
         """The furthest counts that the probability has reached so far."""
@@ -143,10 +167,12 @@ class _Window:
         mass, timed = space.padded(self.law.mass), network.timed.any()
         fastest = self._fastest(time)
         solving = self.implicit.cost
-        worthwhile = (2 if timed else 8) * solving * self.reluctance
-        if fastest * min(self.stride, end - time) > worthwhile:
+        # A new stride takes two factorisations, and a sparse one costs eight rounds of solves.
+        rounds = 2 if timed else 8 if self.implicit.width <= BAND else 32
+        worthwhile = rounds * solving * self.reluctance
+        if fastest * min(self.stride, end - time) > worthwhile and self.spent >= self.next_implicit:
             span = min(2.0 ** np.floor(np.log2(self.stride)), end - time)
-            implicit = self.implicit
+            implicit, before = self.implicit, self.spent
             implicit.solves = implicit.factorisations = 0
             after, error = implicit(mass, time, span)
             self._charge(
@@ -159,6 +185,8 @@ class _Window:
             self.stride = span * (0.5 if error > allowed else 2 if error < allowed / 300 else 1)
             if error > allowed and fastest * self.stride <= worthwhile:
                 self.reluctance *= 1.5
+                # A law that is settling will soon allow long steps, and each try until then is wasted.
+                self.next_implicit = self.spent + 1.5 * (self.spent - before)
             return span, None if error > allowed else Advance(after, error + rounding, 0.0, 0)
         # Short steps while the window is small next to the distance that the probability may cover in one.
         jumps = min(600, 20 + 3 * space.size ** (1 / max(1, network.dimension))) / (3 if timed else 1)

@@ -11,6 +11,7 @@ from sympy import S, Symbol
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
 from symgf.numeric import projection
+from symgf.numeric.network import network_of
 from symgf.numeric.stochastic import distribution, estimate
 
 T = Symbol("t")
@@ -216,3 +217,18 @@ def test_questions_and_times_share_one_solve(monkeypatch):
     for text in ("mean(I, t=1)", "cov(S, I, t=1)", "mean(I, t=3)", "var(S, t=3)"):
         answer(sir, text)
     assert spans == [(0, 1), (1, 3)]
+
+
+def test_a_settling_law_wastes_little_work_on_implicit_steps():
+    pair = model("-> X; 40 | -> Y; 40 | X + Y -> ; X*Y/40 | X -> ; X | Y -> ; Y", X=0)
+    law = projection.project(network_of(pair, pair.states, {}), 40, work=1.5e9)
+    assert (law.counts @ law.mass)[0] == pytest.approx(float(answer(pair, "mean(X, t=oo)").value), rel=1e-7)
+
+
+def test_a_job_past_the_limit_on_work_is_refused_before_half_of_it_is_spent(monkeypatch):
+    spent, charge = [], projection._Window._charge
+    monkeypatch.setattr(projection._Window, "_charge", lambda self, n: (charge(self, n), spent.append(self.spent)))
+    epidemic = model("S -> I; 2*S*I/400 | I -> ; I", S=395, I=5)
+    with pytest.raises(NoAnswer, match="would pass the limit on work"):
+        projection.project(network_of(epidemic, epidemic.states, {}), 15, work=6e8)
+    assert spent[-1] < 3e8
