@@ -7,6 +7,7 @@ from typing import Any
 import sympy as sp
 from sympy import Basic, Symbol
 
+from symgf.admissible import check_values, stochastic_questions
 from symgf.algebra.precise import to_number
 from symgf.algebra.solution import Estimate
 from symgf.errors import InputError, NoAnswer
@@ -68,6 +69,7 @@ class Calls:
         import numpy as np
 
         numbers, question = self.numbers, self.question
+        self._check(scalars, arrays)
         try:
             formula = numbers.closed_form(question).expr
         except NoAnswer:
@@ -95,6 +97,18 @@ class Calls:
             found = np.empty(shape + value.shape) if found is None else found
             found[index] = value
         return np.empty(shape) if found is None else found
+
+    def _check(self, scalars: Mapping[Symbol, Any], arrays: Mapping[Symbol, Any]) -> None:
+        """Try each array at the entries that are likeliest to be refused: its least, and a start's fractional one."""
+        model = self.numbers.model
+        if not stochastic_questions(self.question):
+            return
+        check_values(model, self.question, scalars)
+        starts = {start for start in model.initial.values() if isinstance(start, Symbol)}
+        for x, array in arrays.items():
+            suspects = [least] if array.size and (least := array.min()) < 0 else []
+            for value in (*suspects, *(array[array != array.round()][:1] if x in starts else ())):
+                check_values(model, self.question, {**scalars, x: to_number(value.item())})
 
     def _vectorised(self, formula: Basic, scalars: Mapping[Symbol, Any], arrays: Mapping[Symbol, Any]) -> Any:
         if formula not in self._compiled:

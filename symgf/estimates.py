@@ -9,6 +9,7 @@ import sympy as sp
 from sympy import Basic, Expr, Symbol
 from sympy.core.function import AppliedUndef
 
+from symgf.admissible import check_values
 from symgf.algebra.domain import domain_of
 from symgf.algebra.matrices import fill
 from symgf.algebra.precise import evaluate, holds, to_number
@@ -47,8 +48,7 @@ class Numbers:
             if (asked := _in_the_limit(expr, {x: values[x] for x in endless})) != expr:
                 return self.of(asked, finite, digits)
             values = finite
-        if any(question.kind in STOCHASTIC for question in questions_in(expr, nested=True)):
-            self._check_rates(expr, values)
+        check_values(self.model, expr, values)
         try:
             solution = self.closed_form(expr)
         except NoAnswer:
@@ -138,16 +138,6 @@ class Numbers:
             return Estimate(evaluate(forms.solve(expr).expr, values, digits), 0.0)
         except NoAnswer:
             return None
-
-    def _check_rates(self, expr: Basic, values: Values) -> None:
-        named = {x for question in questions_in(expr, nested=True) for x, _ in question.at}
-        given = {x: values[x] for x in self.model.parameters if x in values and x not in named}
-        suspect = any(value.is_negative for value in given.values())
-        for transition in self.model.transitions:
-            if suspect or transition.rate.has(sp.S.NegativeOne):
-                rate = transition.rate.xreplace(given)
-                if not rate.has(sp.nan, sp.zoo) and domain_of(self.model).sign(rate) == -1:
-                    raise NoAnswer(str(prose("the rate {} is negative at these values", transition.written)))
 
     def _numerically(self, expr: Basic, values: Values, digits: int) -> Estimate:
         if not isinstance(expr, Question):

@@ -6,6 +6,7 @@ from functools import partial
 import sympy as sp
 from sympy import Basic, Expr, Symbol
 
+from symgf.admissible import check_start
 from symgf.algebra.budget import attempt
 from symgf.algebra.coincidences import coincidence
 from symgf.algebra.domain import Domain, domain_of
@@ -147,6 +148,8 @@ class ClosedForms:
     def _with_pairs(self, question: Question) -> Solution:
         kind, model = question.kind, self.model
         pairs = {name: self.solve(value).expr if questions_in(value) else value for name, value in question.at}
+        if kind in STOCHASTIC:
+            check_start(model, kind, pairs)
         plain = partial(self._substituted, question, question.bare, pairs)
         if kind in WRAPPERS or kind == "ode":
             return plain()

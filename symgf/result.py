@@ -9,6 +9,7 @@ import sympy as sp
 from sympy import Basic, Symbol
 from sympy.printing.str import StrPrinter
 
+from symgf.algebra.portable import portable
 from symgf.algebra.solution import Certificate, Estimate, Solution
 from symgf.algebra.tidy import size
 from symgf.errors import NoAnswer
@@ -152,7 +153,7 @@ class Result:
         """The object that `symgf eval --json` prints."""
         found = {
             "query": self.query,
-            "expression": None if self.expr is None else _spelt(self.expr),
+            "expression": None if self.expr is None else _spelt(self.expr, self.model),
             "latex": self.latex,
             "value": _json_number(self.value),
             "method": self.method,
@@ -185,18 +186,25 @@ class Result:
 
 
 class _ExpressionPrinter(StrPrinter):  # type: ignore[misc]
-    """sympy's own form, but with constants spelt so that they cannot be read as a model's E or I."""
+    """sympy's own form, but with constants spelt so that they cannot be read as a model's E, I or pi."""
+
+    pi_is_taken = False
 
     def _print_Exp1(self, expr: Basic) -> str:
         return "exp(1)"
+
+    def _print_Pi(self, expr: Basic) -> str:
+        return "acos(-1)" if self.pi_is_taken else "pi"
 
     def _print_ImaginaryUnit(self, expr: Basic) -> str:
         return "sqrt(-1)"
 
 
-def _spelt(expr: Basic) -> str:
+def _spelt(expr: Basic, model: Model) -> str:
     # Sorting terms is quadratic, and nobody reads a formula this long.
-    return str(_ExpressionPrinter({"order": "none" if size(expr) > 400 else None}).doprint(expr))
+    printer = _ExpressionPrinter({"order": "none" if size(expr) > 400 else None})
+    printer.pi_is_taken = Symbol("pi") in model.parameters
+    return str(printer.doprint(portable(expr, model.values)))
 
 
 def _floats(value: Any) -> Any:

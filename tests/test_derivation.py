@@ -150,3 +150,8 @@ def test_an_argument_of_the_wrong_type_is_bad_input(tmp_path):
         with pytest.raises(symgf.InputError, match=r"not (NoneType|Derivation)"):
             call()
     assert float(derivation.mean(t=0)) == 4
+
+
+def test_a_parameter_named_pi_is_told_from_the_number():
+    model = symgf.Model("-> X; pi*acos(-1)", initial={"X": 0})
+    assert symgf.derive(model).ask("mean(X)").to_json()["expression"] == "acos(-1)*pi*t"

@@ -25,11 +25,6 @@ def load(source: str | Path, infected: str | Sequence[str] | None = None) -> Mod
     return model if infected is None else model.with_infected(infected)
 
 
-def load_all(source: str | Path) -> list[Model]:
-    """The model in a file, or those in a folder: by their `order` key, and then by name."""
-    return [_read(path) for path in paths_in(locate(source))]
-
-
 def _read(path: Path) -> Model:
     try:
         with path.open("rb") as file:

@@ -24,10 +24,10 @@ POOL = "-> X; a*(8 - X)"
 def test_sympy_alone_agrees_with_the_master_equation(transitions, start, n, question):
     values = {"a": "1.2", "b": "0.4", "d": "0.7", "t": "1.5", "i": start, "n": n}
     model = symgf.Model(transitions, initial={"X": "i"}, values=values)
-    printed = portable(symgf.derive(model).ask(question).expr, model.values)
+    printed = symgf.derive(model).ask(question).to_json()["expression"]
     expected = symgf.derive(model).ask(question, method="numeric").value
     assert expected > 0.01
-    assert float(sp.sympify(str(printed)).subs(dict(model.values)).evalf()) == pytest.approx(expected, rel=1e-8)
+    assert float(sp.sympify(printed).subs(dict(model.values)).evalf()) == pytest.approx(expected, rel=1e-8)
 
 
 def test_a_sum_that_sympy_can_add_is_left_alone():

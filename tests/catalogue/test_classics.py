@@ -3,11 +3,11 @@
 import pytest
 
 import symgf
-from symgf.catalogue import shipped
-from symgf.model.files import load_all
+from symgf.catalogue import paths_in, shipped
+from symgf.model.files import load
 from symgf.model.parts import TIME
 
-MODELS = load_all(shipped("derivations") / "classics")
+MODELS = [load(path) for path in paths_in(shipped("derivations") / "classics")]
 each_model = pytest.mark.parametrize("model", MODELS, ids=lambda model: model.name)
 
 

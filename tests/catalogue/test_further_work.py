@@ -5,10 +5,10 @@ import pytest
 from scipy.integrate import solve_ivp
 
 import symgf
-from symgf.catalogue import shipped
-from symgf.model.files import load_all
+from symgf.catalogue import paths_in, shipped
+from symgf.model.files import load
 
-MODELS = {model.name: model for model in load_all(shipped("derivations") / "further_work")}
+MODELS = {path.stem: load(path) for path in paths_in(shipped("derivations") / "further_work")}
 
 
 @pytest.mark.parametrize("name", MODELS)

@@ -12,7 +12,7 @@ from scipy.integrate import solve_ivp
 import symgf
 from symgf.audit.engine import judge
 from symgf.catalogue import folders, paths_in, shipped
-from symgf.model.files import load_all
+from symgf.model.files import load
 from symgf.model.text import to_text
 
 PAGE = (Path(__file__).parents[2] / "docs" / "catalogue.md").read_text("utf-8")
@@ -125,7 +125,7 @@ SOURCES = {
     },
 }  # fmt: skip
 EXPECTED = {name: pinned for source in SOURCES.values() for name, pinned in source.items()}
-MODELS = {model.name: model for source in SOURCES for model in load_all(shipped("derivations") / source)}
+MODELS = {path.stem: load(path) for source in SOURCES for path in paths_in(shipped("derivations") / source)}
 
 
 def summarise(verdict):

@@ -8,11 +8,11 @@ import sympy as sp
 
 import symgf
 from symgf.audit.engine import judge
-from symgf.catalogue import shipped
-from symgf.model.files import load_all
+from symgf.catalogue import paths_in, shipped
+from symgf.model.files import load
 from symgf.model.parts import Claim
 
-MODELS = {model.name: model for model in load_all(shipped("derivations") / "thesis")}
+MODELS = {path.stem: load(path) for path in paths_in(shipped("derivations") / "thesis")}
 
 # For each model: how many claims hold, how many are unchecked, and the verdict of every other one.
 # A list names the failures that an inherited one comes from.

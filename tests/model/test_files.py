@@ -1,7 +1,8 @@
 import pytest
 from sympy import Rational, Symbol
 
-from symgf.model.files import load, load_all
+from symgf.catalogue import paths_in
+from symgf.model.files import load
 from symgf.model.model import Model
 from symgf.model.writers import to_toml
 
@@ -103,7 +104,7 @@ def test_a_sign_that_is_not_what_it_seems_is_pointed_out(transitions, warning):
 def test_a_folder_is_read_by_order_and_then_by_name(tmp_path):
     for name, order in (("m10", ""), ("m2", ""), ("z", "order = 1")):
         saved(tmp_path, f'transitions = "X -> ; X"\n{order}', f"{name}.toml")
-    assert [model.name for model in load_all(tmp_path)] == ["z", "m2", "m10"]
+    assert [load(path).name for path in paths_in(tmp_path)] == ["z", "m2", "m10"]
 
 
 def test_the_infected_states_can_be_given_with_a_catalogue_name():
