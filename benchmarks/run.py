@@ -34,7 +34,8 @@ def show(run: Run) -> str:
 def row(job: str, ours: Run, beside: str, theirs: Run, *, faster: float = 0, within: float = 0) -> str:
     """`faster` and `within` are the target: at least so many times faster, or at most so many times as long."""
     ratio = ours.seconds / theirs.seconds
-    found = f"{ratio:.2g} times as long" if within else f"{'over ' * theirs.timed_out}{1 / ratio:.3g} times faster"
+    times = f"{float(f'{ratio if within else 1 / ratio:.2g}'):,g} times"
+    found = f"{times} as long" if within else f"{'over ' * theirs.timed_out}{times} faster"
     met = not ours.timed_out and (ratio <= within if within else 1 / ratio >= faster)
     target = f"{'met' if met else 'missed'} ({within or faster:g})" if within or faster else ""
     return f"| {job} | {show(ours)} | {beside}: {show(theirs)} | {found} | {target} |"
@@ -129,7 +130,7 @@ def growth() -> Iterator[str]:
         ("Audit, by claims, half of them wrong", "audit_symgf", (30, 100, 300)),
     ):
         runs = [warm(job, size, repeats=1, limit=120) for size in sizes]
-        yield f"| {name} | {'; '.join(map(str, sizes))} | {'; '.join(map(show, runs))} |"
+        yield from (f"| {name} | {size} | {show(run)} |" for size, run in zip(sizes, runs, strict=True))
 
 
 GROUPS: list[Callable[[], Iterator[str]]] = [start, r0, chain, moments, final_size, million, build, growth]

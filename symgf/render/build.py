@@ -1,17 +1,12 @@
 """Long builds: many documents that share models, on all cores, past any model that is bad.
 
-A build first makes *parts*, one for each model and function, and then *documents* from them. Parts can be kept in a
-cache folder, so that a rebuild after an edit redoes only the model that was edited.
+A build first makes *parts*, one for each model and function, and then *documents* from them. With a cache folder, a
+rebuild after an edit redoes only the model that was edited and the documents that it is in.
 """
 
-import pickle
-import re
 import sys
-from collections.abc import Callable, Iterable, Sequence
-from contextlib import suppress
-from dataclasses import dataclass, field
-from functools import cache
-from hashlib import sha256
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -19,7 +14,10 @@ from symgf.catalogue import locate, paths_in
 from symgf.errors import InputError, SymgfError
 from symgf.model.files import load
 from symgf.model.model import Model
-from symgf.render.output import replace_file
+from symgf.render import cache as kept
+from symgf.render.document import Document
+from symgf.render.output import write
+from symgf.render.page import Options
 from symgf.render.workers import Call, Failure, Workers
 
 Source: TypeAlias = Model | Path
@@ -31,15 +29,16 @@ class Job:
     """One document. Both functions must be importable by name, and all that they take and give must pickle.
 
     `make_part(model, *part_arguments)` is called once a model, however many jobs ask for it. Then
-    `finish(parts, missing, output, *finish_arguments)` writes the file; `missing` names the models that failed.
+    `assemble(parts, missing, *assemble_arguments)` gives the document; `missing` names the models that failed.
     """
 
     sources: tuple[Source, ...]
     output: Path
+    options: Options
     make_part: Callable[..., Any]
     part_arguments: tuple[Any, ...]
-    finish: Callable[..., Any]
-    finish_arguments: tuple[Any, ...] = ()
+    assemble: Callable[..., Document]
+    assemble_arguments: tuple[Any, ...] = ()
 
 
 @dataclass
@@ -78,11 +77,15 @@ def build(
     """Build the documents. `jobs` is the number of processes, by default one a core; progress goes to stderr."""
     built = Built()
     wanted = list(dict.fromkeys(_call(job, source) for job in documents for source in job.sources))
-    files = {call: _cache_file(Path(cache), call) for call in wanted} if cache is not None else {}
-    parts = {call: part for call, file in files.items() if file and (part := _recall(file)) is not None}
+    files = {call: _part_file(Path(cache), call) for call in wanted} if cache is not None else {}
+    parts = {call: part for call, file in files.items() if file and (part := kept.recall(file)) is not None}
+    records = {job.output: file for job in documents if (file := _record_file(job, files))}
+    built.written = [output for output, file in records.items() if kept.is_intact(file)]
+    stale = [job for job in documents if job.output not in built.written]
+    needed = {_call(job, source) for job in stale for source in job.sources} - parts.keys()
     # The largest files first, so that no core is left with a long one at the end.
-    todo = sorted((call for call in wanted if call not in parts), key=lambda call: -_size(call[1][0]))
-    tell = _Progress(len(todo) + len(documents), shown=progress)
+    todo = sorted((call for call in wanted if call in needed), key=lambda call: -_size(call[1][0]))
+    tell = _Progress(len(todo) + len(stale), shown=progress)
     with Workers(jobs) as workers:
         for place, part in workers.run(todo):
             call = todo[place]
@@ -91,20 +94,24 @@ def build(
             if isinstance(part, Failure):
                 built.failures[_name(call[1][0])] = part.error
             elif file := files.get(call):
-                _store(file, part)
-        ready: list[tuple[Job, Call]] = []
-        for job in sorted(documents, key=lambda job: -len(job.sources)):
+                kept.store(file, part)
+        ready: list[tuple[Path, Call]] = []
+        for job in sorted(stale, key=lambda job: -len(job.sources)):
             made = [(source, parts[_call(job, source)]) for source in job.sources]
             missing = [_describe(_name(source), part.error) for source, part in made if isinstance(part, Failure)]
+            if missing:
+                records.pop(job.output, None)  # so that the next build names the bad model again
             if good := [part for _, part in made if not isinstance(part, Failure)]:
-                ready.append((job, (job.finish, (good, missing, job.output, *job.finish_arguments))))
+                ready.append((job.output, (_finish, (replace(job, sources=()), good, missing))))
         for place, result in workers.run([call for _, call in ready]):
-            output = ready[place][0].output
+            output = ready[place][0]
             tell(str(output), result)
             if isinstance(result, Failure):
                 built.failures[str(output)] = result.error
-            else:
-                built.written.append(output)
+                continue
+            built.written.append(output)
+            if output in records:
+                kept.store(records[output], kept.record(result))
     return built
 
 
@@ -129,6 +136,10 @@ def _make_part(source: Source, make: Callable[..., Any], arguments: tuple[Any, .
     return make(source if isinstance(source, Model) else load(source), *arguments)
 
 
+def _finish(job: Job, parts: list[Any], missing: list[str]) -> list[Path]:
+    return write(job.assemble(parts, missing, *job.assemble_arguments), job.output, job.options)
+
+
 def _name(source: Source) -> str:
     if isinstance(source, Model):
         return source.name or source.title or "a model"
@@ -142,46 +153,18 @@ def _describe(name: str, error: SymgfError) -> str:
 
 
 def _size(source: Source) -> int:
-    return len(_read(source)) if isinstance(source, Path) else 0
+    return len(kept.read(source)) if isinstance(source, Path) else 0
 
 
-def _read(path: Path) -> bytes:
-    with suppress(OSError, ValueError):
-        return path.read_bytes()
-    return b""
-
-
-@cache
-def _own_source() -> bytes:
-    """A digest of the code and of sympy's version, so that no part outlives what made it."""
-    import sympy
-
-    package = Path(__file__).parents[1]
-    code = b"".join(path.read_bytes() for path in sorted(package.rglob("*")) if path.suffix in (".py", ".lark"))
-    return sha256(code + sympy.__version__.encode()).digest()
-
-
-def _cache_file(folder: Path, call: Call) -> Path | None:
-    """`what-state.pickle`: the first digest says which part it is, the second what it was made from."""
+def _part_file(folder: Path, call: Call) -> Path | None:
     source, make, arguments = call[1]
     if not isinstance(source, Path):
         return None
-    what = sha256(repr((source.resolve(), make.__module__, make.__qualname__, arguments)).encode())
-    content = _read(source)
-    state = sha256(_own_source() + content)
-    # Any file that the model's text names may be one that its claims compare it with.
-    for name in sorted(set(re.findall(rb"""["']([^"'\n]+\.(?:toml|xml|sbml))["']""", content.replace(b"\0", b"")))):
-        state.update(_read(source.parent / name.decode(errors="replace")))
-    return folder / f"{what.hexdigest()[:16]}-{state.hexdigest()[:16]}.pickle"
+    return kept.part_file(folder, source, make.__module__, make.__qualname__, arguments)
 
 
-def _recall(file: Path) -> Any:
-    with suppress(Exception):  # a damaged file is only a miss
-        return pickle.loads(file.read_bytes())
-    return None
-
-
-def _store(file: Path, part: object) -> None:
-    for stale in file.parent.glob(f"{file.name.partition('-')[0]}-*.pickle"):
-        stale.unlink(missing_ok=True)
-    replace_file(file, pickle.dumps(part))
+def _record_file(job: Job, files: Mapping[Call, Path | None]) -> Path | None:
+    parts = [file for source in job.sources if (file := files.get(_call(job, source)))]
+    if len(parts) < len(job.sources):
+        return None
+    return kept.record_file(parts[0].parent, job.output, parts, job.options, job.assemble_arguments)

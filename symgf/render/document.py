@@ -2,7 +2,7 @@
 
 A `Document` is a tree of immutable blocks that pickle, so that parts can be made in other processes. It holds no
 markup: a `str` is always text, whatever is in it, and a formula is LaTeX from `to_latex`. Numbering, line breaking and
-column widths come later, in `layout.py`; `output.write(document, "file.pdf")` does the rest.
+column widths come later, in `fitting/`; `output.write(document, "file.pdf")` does the rest.
 
     Section(text("The mean"), (
         Paragraph(text("Start from ", Ref("pde"), " with ", z, ".", model=model)),

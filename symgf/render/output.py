@@ -25,14 +25,14 @@ def choose_format(output: str | Path, options: Options) -> Format:
     return chosen(options, path.stem)
 
 
-def write(document: Document, output: str | Path, options: Options | None = None) -> Path:
-    """Write the document, and for LaTeX and Markdown its pictures in a folder beside it."""
+def write(document: Document, output: str | Path, options: Options | None = None) -> list[Path]:
+    """Write the document, and for LaTeX and Markdown its pictures in a folder beside it. Its own file comes last."""
     path = Path(output)
     made = choose_format(path, options or Options()).make(document)
-    for name, content in made.beside.items():
-        replace_file(path.parent / name, content)
-    replace_file(path, made.content)
-    return path
+    files = {path.parent / name: content for name, content in made.beside.items()} | {path: made.content}
+    for file, content in files.items():
+        replace_file(file, content)
+    return list(files)
 
 
 def replace_file(path: Path, content: bytes) -> None:

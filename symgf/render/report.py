@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from symgf.render.build import Job, Sources, build, find_sources
-from symgf.render.output import choose_format, write
+from symgf.render.document import Document
+from symgf.render.output import choose_format
 from symgf.render.page import Options
 from symgf.render.reporting.assembly import assemble
 from symgf.render.reporting.chapter import Chapter, write_chapter
@@ -51,10 +52,8 @@ def plan_report(
     options = options or Options()
     kinds = (choose_format(output, options).picture,)
     sources, name = find_sources(models)
-    return Job(sources, Path(output), write_chapter, (kinds,), _finish, (title or "", name, str(date or ""), options))
+    return Job(sources, Path(output), options, write_chapter, (kinds,), _assemble, (title or "", name, str(date or "")))
 
 
-def _finish(
-    chapters: Sequence[Chapter], missing: list[str], output: Path, title: str, name: str, date: str, options: Options
-) -> None:
-    write(assemble(chapters, title=title, name=name, date=date, missing=missing), output, options)
+def _assemble(chapters: Sequence[Chapter], missing: list[str], title: str, name: str, date: str) -> Document:
+    return assemble(chapters, title=title, name=name, date=date, missing=missing)

@@ -9,6 +9,7 @@ import pytest
 
 from symgf.errors import InputError
 from symgf.render.build import build
+from symgf.render.page import Options
 from symgf.render.report import plan_report, report
 from symgf.render.workers import Failure, Workers
 
@@ -58,6 +59,31 @@ def test_a_rebuild_redoes_only_what_was_edited(folder, tmp_path, capsys):
     for file in (tmp_path / "cache").iterdir():
         file.write_text("damaged")
     assert redone() == ["first.toml", "second.toml"]
+
+
+def test_a_rebuild_typesets_only_the_documents_that_would_change(folder, tmp_path, capsys):
+    def redone(title="Arrivals"):
+        options = Options(templates=tmp_path / "own")
+        both = plan_report(folder, tmp_path / "a.md", title=title, options=options)
+        documents = [both, plan_report(folder / "first.toml", tmp_path / "b.md")]
+        build(documents, jobs=1, progress=True, cache=tmp_path / "cache").check()
+        return sorted(line[-4:] for line in capsys.readouterr().err.splitlines() if line.endswith(".md"))
+
+    (tmp_path / "own").mkdir()
+    assert redone() == ["a.md", "b.md"]
+    assert redone() == []
+    (folder / "second.toml").write_text(ARRIVALS.format("EDITED"))
+    assert redone() == ["a.md"]
+    next((tmp_path / "b-figures").iterdir()).unlink()
+    assert redone() == ["b.md"]
+    (tmp_path / "own" / "paragraph.md.j2").write_text("MY OWN")
+    assert redone() == ["a.md"]
+    assert "MY OWN" in (tmp_path / "a.md").read_text("utf-8")
+    assert redone("Another title") == ["a.md"]
+    (folder / "second.toml").write_text("transitions = 3")
+    for _ in range(2):
+        with pytest.raises(InputError, match=r"second\.toml"):
+            redone()
 
 
 def test_a_script_needs_no_main_guard(folder, tmp_path):

@@ -12,10 +12,10 @@ import sympy as sp
 from symgf.errors import InputError, SymgfError
 from symgf.model.latex import to_latex
 from symgf.render import document as doc
+from symgf.render import output
 from symgf.render.document import Document, Math, Paragraph, Ref, text
 from symgf.render.formats.pandoc import run_pandoc
 from symgf.render.formats.typst import Typst
-from symgf.render.output import write
 from symgf.render.page import Options
 
 TYPED = [
@@ -27,6 +27,10 @@ TYPED = [
     "= 1. + café Ångström Dvořák",
 ]
 needs_tex = pytest.mark.skipif(not which("pdflatex"), reason="pdflatex is not installed")
+
+
+def write(*arguments):
+    return output.write(*arguments)[-1]
 
 
 def picture(kind):

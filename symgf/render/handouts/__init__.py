@@ -5,9 +5,10 @@ from pathlib import Path
 
 from symgf.errors import InputError
 from symgf.render.build import Job, Sources, build, find_sources
+from symgf.render.document import Document
 from symgf.render.handouts.assembly import Heading, assemble_sheet, assemble_solutions
 from symgf.render.handouts.material import KINDS, Material, Request, prepare
-from symgf.render.output import choose_format, write
+from symgf.render.output import choose_format
 from symgf.render.page import Options
 
 _MOST_VARIANTS = 500
@@ -72,11 +73,8 @@ def plan_handout(
     files: dict[Path, int | None] = {path: 0}
     files |= {path.with_stem(f"{path.stem}-{k:0{len(str(variants))}}"): k for k in range(1, variants + 1)}
     files |= {} if kind == "example" else {path.with_stem(f"{path.stem}-solutions"): None}
-    return [Job(sources, file, prepare, (request,), _finish, (heading, files[file], options)) for file in files]
+    return [Job(sources, file, options, prepare, (request,), _assemble, (heading, files[file])) for file in files]
 
 
-def _finish(
-    parts: Sequence[Material], missing: list[str], output: Path, heading: Heading, sheet: int | None, options: Options
-) -> None:
-    document = assemble_solutions(parts, heading, missing) if sheet is None else assemble_sheet(parts, heading, sheet)
-    write(document, output, options)
+def _assemble(parts: Sequence[Material], missing: list[str], heading: Heading, sheet: int | None) -> Document:
+    return assemble_solutions(parts, heading, missing) if sheet is None else assemble_sheet(parts, heading, sheet)
