@@ -22,6 +22,7 @@ from symgf.stochastic.forms import Namer, branchwise, flat_cases, monomial, rais
 from symgf.stochastic.laws import independent, is_proper, open_names
 from symgf.stochastic.pde import unit
 from symgf.stochastic.pgf import pgf
+from symgf.stochastic.radicals import name_roots
 from symgf.stochastic.series import Series, taylor_coefficient
 
 _SECONDS = 6
@@ -68,6 +69,7 @@ def _probability(model: Model, events: tuple[Basic, ...], steady: bool) -> Solut
     reader = _Reader(namer, domain)
     with budget(_SECONDS, "expanding the generating function"):
         formula = reader.read(G, dict(zip(marks, ranges.values(), strict=True)))
+        formula = name_roots(formula, namer, [G.xreplace(dict.fromkeys(marks, S.Zero))])
     if _unwieldy(namer.spell(formula)):
         raise NoAnswer("the exact probability holds a number of many hundred digits")
     question = ask("prob", *events, at={TIME: oo} if steady else None)
@@ -75,7 +77,7 @@ def _probability(model: Model, events: tuple[Basic, ...], steady: bool) -> Solut
     text = _explain(ranges, marks, reader.certificate, extinction)
     steps += [
         *reader.steps,
-        Step("extinction" if extinction and steady else "prob", text, (equals(question, formula),)),
+        Step("extinction" if extinction and steady else "prob", text, (equals(question, formula), *namer.introduce())),
     ]
     certificate = weakest(generating.certificate, reader.certificate)
     return Solution(formula, tuple(steps), generating.conditions, namer.names, certificate)
