@@ -17,7 +17,7 @@ from symgf.model.steps import Step
 from symgf.stochastic.characteristics.assembly import assemble, auxiliary, put_back
 from symgf.stochastic.characteristics.problem import Regime
 from symgf.stochastic.forms import inside_powers, shortest, without_zero_powers
-from symgf.stochastic.laws import name_law
+from symgf.stochastic.laws import is_proper, name_law
 from symgf.stochastic.transient import (
     SECONDS,
     Setting,
@@ -91,14 +91,21 @@ def _settled(model: Model, states: tuple[Symbol, ...]) -> Solution:
     conditions = [*setting.equation.conditions, *_existence([regime for regime, _ in cases], setting)]
     for value, condition in branches:
         when = prose(" if {}", spell_out(condition, names)) if len(branches) > 1 else prose("")
-        if value != 0 and (law := name_law(spell_out(value, names), variables, states)):
+        spelt = spell_out(value, names)
+        if value != 0 and (law := name_law(spelt, variables, states)):
             laws.append(prose("The form of the limit shows that{} {}.", when + prose(",") if when else when, law))
             conditions.append(prose("in the long run {}{}", law, prose(",") + when if when else when))
-        elif value != 0 and not value.has(*variables):
+        elif value != 0 and not spelt.has(*variables):
             conditions.append(prose("the count either dies out or grows without bound{}", when))
+        elif value != 0 and _has_root_in(spelt, variables) and not is_proper(spelt, variables):
+            conditions.append(prose("any chance that finite counts leave over is that of growth without bound{}", when))
     steps += (Step("steady_state", text, (*problem.namer.introduce(), equals(question, formula))),)
     steps += tuple(Step("law", law) for law in laws)
     return Solution(formula, steps, tuple(conditions), names, certificate)
+
+
+def _has_root_in(G: Expr, variables: tuple[Symbol, ...]) -> bool:
+    return any(part.exp.is_Rational and part.exp.q == 2 and part.base.has(*variables) for part in G.atoms(Pow))
 
 
 def _cases(setting: Setting, regimes: list[Regime]) -> tuple[list[tuple[Regime, Expr]], Certificate]:

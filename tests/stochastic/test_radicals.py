@@ -17,3 +17,10 @@ def test_a_recurring_root_is_named_and_the_value_is_the_master_equations(death, 
     assert any(root in equation.free_symbols for equation in result.steps[-1].equations[1:])
     assert size(result.formula) < most
     assert result.value == pytest.approx(derivation.ask(question, method="numeric").value, abs=1e-9)
+
+
+def test_a_limit_whose_root_holds_z_is_not_said_to_die_out():
+    derivation = symgf.derive(symgf.Model(DETECTION.format(death="mu"), initial={"X": 1}))
+    assert "dies out" in " ".join(derivation.ask("pgf(X, t=oo)").conditions)
+    (remark,) = derivation.ask("pgf(D, t=oo)").conditions
+    assert "finite counts leave over" in remark
