@@ -61,8 +61,14 @@ def exact(number: Any) -> fmpq:
 def _around(middle: Any, error: Any) -> acb:
     if not mpmath.isfinite(middle):
         return acb("nan")
-    spread = arb(0, arb(exact(error)))
-    return acb(arb(exact(middle.real)) + spread, arb(exact(middle.imag)) + spread if middle.imag else 0)
+    spread = arb(0, _ball(error))
+    return acb(_ball(middle.real) + spread, _ball(middle.imag) + spread if middle.imag else 0)
+
+
+def _ball(number: Any) -> arb:
+    """Not by way of a rational: far out on an infinite range, an exponent can have thirty digits."""
+    mantissa, power = mpmath.mpmathify(number).man_exp
+    return arb((int(mpmath.sign(number)) * abs(int(mantissa)), int(power)))
 
 
 def _whole(value: Value) -> int | None:

@@ -5,8 +5,9 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal
 
-from sympy import Basic, Symbol
+from sympy import Basic, Piecewise, Symbol
 
+from symgf.algebra.indicators import without_bound_cases
 from symgf.model.prose import Prose
 from symgf.model.steps import Step
 
@@ -55,7 +56,10 @@ def spell_out(formula: Basic, names: Mapping[Symbol, Basic]) -> Basic:
         used = expr.atoms(Symbol) & names.keys()
         for name in used - meanings.keys():
             meanings[name] = spelt(names[name])
-        return expr.xreplace({name: meanings[name] for name in used}) if used else expr
+        if not used:
+            return expr
+        tested = {x for part in expr.atoms(Piecewise) for case in part.args for x in case.cond.free_symbols}
+        return expr.xreplace({x: without_bound_cases(meanings[x]) if x in tested else meanings[x] for x in used})
 
     return spelt(formula) if names else formula
 

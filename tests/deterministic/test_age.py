@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 import sympy
 from scipy.integrate import dblquad, fixed_quad
@@ -72,6 +73,55 @@ def test_separable_mixing_against_a_double_integral(ask):
         return 10 * math.exp(-0.02 * a) * 0.01 * a * math.exp(-a / 10) * math.exp(-0.32 * (x - a)) / (1 + x)
 
     assert answer("R0()").value == pytest.approx(dblquad(cases, 0, 60, lambda a: a, 60)[0], rel=1e-7)
+
+
+@pytest.mark.parametrize("size", [0.004, 0.04])
+def test_hazards_on_one_clock_against_quadrature(size, ask):
+    rates = "-> S; 10 | S -> E; c*S*integral(I for a in 0..oo) | E -> I; a*E | I -> ; a*I/2 | S -> ; S/10"
+    answer = ask(rates, "E I", f"c={size}", age={"states": ["E", "I"]})
+
+    def cases(r):
+        def density(a, onset):
+            return onset * math.exp(-(onset**2) / 2 - (a**2 - onset**2) / 4 - r * a)
+
+        return 100 * size * dblquad(density, 0, 20, lambda onset: onset, 20, epsabs=1e-12)[0]
+
+    assert answer("R0()").value == pytest.approx(cases(0), rel=1e-8)
+    assert cases(answer("growth_rate()").value) == pytest.approx(1, rel=1e-7)
+    assert answer("critical(c)").value == pytest.approx(size / cases(0), rel=1e-7)
+    if cases(0) > 1:
+        assert answer("endemic(S)").value == pytest.approx(100 / cases(0), rel=1e-7)
+    assert ask(rates, "E I", age={"states": ["E", "I"]})("R0()").expr.has(sympy.Integral)
+
+
+def test_infectiousness_that_jumps(ask):
+    rates = "-> S; 10 | S -> I; S*integral(piecewise(c, a < 2, 2*c)*I for a in 0..oo) | I -> ; I/2 | S -> ; S/10"
+    assert ask(rates, "I", "c=0.01", age={"states": ["I"]})("R0()").value == pytest.approx(2 * (1 + math.exp(-1)))
+
+
+@pytest.mark.parametrize("early", ["a < 1", "c*a < c"])
+def test_a_jump_inside_an_integral_stays_inside_it_in_a_condition(early, ask):
+    rates = f"S -> I; S*integral(piecewise(c, {early}, 2*c)*I for a in 0..oo) | I -> R; a*I"
+    answer = ask(rates, "I", "c=0.01", age={"states": ["I"]}, initial={"S": 99, "I": 1})
+    R0 = math.sqrt(math.pi / 2) * (1 + math.erfc(math.sqrt(0.5)))
+    size = answer("final_size()")
+    assert {symbol.name for symbol in size.expr.free_symbols} == {"c"}
+    assert size.value == pytest.approx(brentq(lambda x: 1 - x - math.exp(-R0 * x), 0.01, 1))
+    assert size(c=0.005) == 0
+
+
+def test_mixing_of_rank_three_against_a_fine_grid(ask):
+    answer = ask(
+        "-> S; B | S -> I; c*S*integral((1 + a*x + a^2*x^2)*I for x in 0..oo) | I -> ; r*I | S -> ; mu*S",
+        "I",
+        "B=10 c=0.01 r=0.5 mu=0.1",
+        age={"limit": 4},
+    )
+    a = (np.arange(800) + 0.5) / 200
+    gap, both = a[:, None] - a, np.outer(a, a)
+    staying = np.exp(-0.5 * gap) * ((gap > 0) + (gap == 0) / 2)
+    generation = (0.1 * np.exp(-0.1 * a))[:, None] * (1 + both + both**2) @ staying / 200**2
+    assert answer("R0()").value == pytest.approx(np.abs(np.linalg.eigvals(generation)).max(), rel=1e-4)
 
 
 def test_rates_that_ignore_age_give_the_ordinary_r0(ask, same):

@@ -1,12 +1,29 @@
 """Integrals over age, and linear equations along one cohort."""
 
 from collections.abc import Mapping, Sequence
+from typing import TypeAlias
 
-from sympy import Add, Basic, Dummy, Expr, Function, Integral, Min, Piecewise, S, Symbol, exp, expand_power_exp, log
+from sympy import (
+    Add,
+    Basic,
+    Dummy,
+    Expr,
+    Function,
+    Integral,
+    Min,
+    Piecewise,
+    S,
+    Symbol,
+    default_sort_key,
+    exp,
+    expand_power_exp,
+    log,
+)
 from sympy.core.function import AppliedUndef
+from sympy.core.relational import Relational
 
 from symgf.algebra.budget import attempt
-from symgf.algebra.domain import domain_of
+from symgf.algebra.domain import Domain, domain_of
 from symgf.algebra.limits import substitute
 from symgf.algebra.linear import antiderivative, solve_system
 from symgf.algebra.solution import Certificate
@@ -14,8 +31,32 @@ from symgf.deterministic.age.equations import structure
 from symgf.deterministic.forms import neat
 from symgf.deterministic.mean_field import terms_by_shape
 from symgf.deterministic.paths.linear import affine
+from symgf.deterministic.sampling import given_point
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
+
+Integrand: TypeAlias = tuple[Expr, Expr, Expr]
+"""A formula in age and the densities, and the two ends between which it is integrated."""
+
+
+class NeedsCohort(NoAnswer):
+    """There is no formula to put numbers into, but the equations along a cohort can be solved numerically."""
+
+
+def depth(expr: Basic) -> int:
+    """How deeply integrals are nested. An infinite range counts twice, as it costs as much as one more level."""
+    inner = max(map(depth, expr.args), default=0)
+    return inner + sum(1 + limit.has(S.Infinity) for limit in expr.limits) if isinstance(expr, Integral) else inner
+
+
+def is_intractable(model: Model, expr: Basic) -> bool:
+    """Whether the values ask for a number from this formula, and quadrature would take minutes to give it."""
+    return depth(expr) > 2 and given_point(model, [expr]) is not None
+
+
+def require_tractable(model: Model, expr: Basic) -> None:
+    if is_intractable(model, expr):
+        raise NeedsCohort("its integrals are nested too deeply to be worked out; without [values] they are shown")
 
 
 def follow(
@@ -93,8 +134,30 @@ def integral_over_age(model: Model, density: Expr, low: Expr = S.Zero, high: Exp
             ends = [attempt(2, substitute, primitive, {a: end}, domain) for end in (low, high)]
             if ends[0] is not None and ends[1] is not None:
                 return neat(domain.settle(ends[1] - ends[0]))
+    if (pieces := _between_jumps(density, a, low, high, domain)) is not None:
+        return Add(*(integral_over_age(model, *piece) for piece in pieces))
     constant, varying = density.as_independent(a, as_Add=False)
     return constant * Integral(varying, (a, low, high))
+
+
+def _between_jumps(density: Expr, a: Symbol, low: Expr, high: Expr, domain: Domain) -> list[Integrand] | None:
+    """The smooth pieces of an integrand. None if it has no jumps, or their order is not known."""
+    tests = [test for test in density.atoms(Relational) if test.has(a)]
+    if not tests or any(a in part.variables for part in density.atoms(Integral)):
+        return None
+    if not all(a in test.args and test.rel_op not in ("==", "!=") for test in tests):
+        return None
+    ages = {test: test.rhs if test.lhs == a else test.lhs for test in tests}
+    points = sorted({low, *ages.values(), *([] if high is S.Infinity else [high])}, key=default_sort_key)
+    signs = {(x, y): domain.sign(x - y) for x in points for y in points if x != y}
+    if any(x.has(a) for x in points) or not set(signs.values()) <= {1, -1}:
+        return None
+    order = [*sorted(points, key=lambda x: sum(signs.get((x, y)) == 1 for y in points)), S.Infinity]
+    pieces = []
+    for k in range(order.index(low), order.index(high)):
+        truths = {test: S((test.lts == a) == (order.index(x) > k)) for test, x in ages.items()}
+        pieces.append((density.xreplace(truths), order[k], order[k + 1]))
+    return pieces or None
 
 
 def separated(integral: Integral, states: Sequence[Symbol], a: Symbol) -> list[tuple[Expr, Expr]]:

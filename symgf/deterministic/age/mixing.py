@@ -4,14 +4,25 @@ If the infected act on others only through a few integrals over age, the next-ge
 its spectral radius is that of the small matrix which takes those integrals from one generation to the next.
 """
 
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
 from sympy import Add, Dummy, Expr, ImmutableMatrix, Integral, S, Symbol
 
 from symgf.algebra.domain import domain_of
 from symgf.algebra.solution import Solution, weakest
-from symgf.deterministic.age.cohort import follow, integral_over_age, separated, with_survival
+from symgf.deterministic.age.cohort import (
+    Integrand,
+    NeedsCohort,
+    follow,
+    integral_over_age,
+    require_tractable,
+    separated,
+    with_survival,
+)
 from symgf.deterministic.age.equations import age_system, structure
 from symgf.deterministic.age.profile import steady_profile
-from symgf.deterministic.derivatives import gradient
+from symgf.deterministic.derivatives import Gradient, gradient
 from symgf.deterministic.forms import Names, neat
 from symgf.deterministic.linearisation import makes_new_infections
 from symgf.deterministic.perron import larger_root
@@ -25,7 +36,7 @@ from symgf.model.steps import Named, Step
 _GROUPS = "give [age] groups for an ordinary model"
 
 
-class _Integrals(dict[Symbol, tuple[Expr, Expr, Expr]]):
+class _Integrals(dict[Symbol, Integrand]):
     """A symbol for each integral of the densities: its integrand in the age variable, and its ends."""
 
     def __init__(self, model: Model) -> None:
@@ -63,37 +74,79 @@ def _require_generations(model: Model) -> None:
             raise NoAnswer(f"the infected return to age zero without being new cases; {_GROUPS}")
 
 
+@dataclass(frozen=True)
+class Masked:
+    """The equations of the infected, with a symbol for each integral of the densities."""
+
+    integrals: Mapping[Symbol, Integrand]
+    sides: Mapping[Symbol, Expr]
+    births: Mapping[Symbol, Expr]
+
+
 @per_model
-def R0(model: Model) -> Solution:
+def masked(model: Model) -> Masked:
     _require_generations(model)
-    a, system, domain = structure(model).variable, age_system(model), domain_of(model)
-    profile, integrals, names, infected = steady_profile(model), _Integrals(model), Names(model), model.infected
-    sides, births = ({s: integrals.mask(part[s]) for s in infected} for part in (system.sides, system.births))
+    system, integrals = age_system(model), _Integrals(model)
+    sides, births = ({s: integrals.mask(part[s]) for s in model.infected} for part in (system.sides, system.births))
     if any(x.has(*system.plain) for x in (*sides.values(), *births.values())):
         raise NoAnswer(f"infection depends on a state that has no age; {_GROUPS}")
+    return Masked(integrals, sides, births)
+
+
+@dataclass(frozen=True)
+class Generation:
+    """The same equations while the infected are few."""
+
+    slopes: Mapping[Symbol, Gradient]
+    inflows: Mapping[Symbol, Gradient]
+    weights: Mapping[Symbol, Gradient]  # of the infected, in each integral
+    active: Sequence[Symbol]  # the integrals through which they act
+
+    def produced_by(
+        self, source: Symbol, totals: Mapping[Symbol, Expr]
+    ) -> tuple[dict[Symbol, Expr], dict[Symbol, Expr]]:
+        """Right sides and births of the infected, with one integral held at 1. `totals` are disease-free values."""
+        moves = {
+            s: Add(*(x * (1 if y == source else y) for y, x in row.items() if y == source or y in self.slopes))
+            for s, row in self.slopes.items()
+        }
+        first = {s: row.get(source, S.Zero) for s, row in self.inflows.items()}
+        return {s: x.xreplace(totals) for s, x in moves.items()}, {s: x.xreplace(totals) for s, x in first.items()}
+
+
+def linearised(model: Model, point: Mapping[Symbol, Expr]) -> Generation:
+    """A density or an integral that the point leaves out stays a symbol."""
+    found, domain, infected = masked(model), domain_of(model), set(model.infected)
+    slopes, inflows = (
+        {s: gradient(x, {*infected, *found.integrals}, point, domain) for s, x in part.items()}
+        for part in (found.sides, found.births)
+    )
+    weights = {name: gradient(body, infected, point, domain) for name, (body, _, _) in found.integrals.items()}
+    active = [k for k in weights if weights[k] and any(k in row for row in (*slopes.values(), *inflows.values()))]
+    if not active:
+        raise NoAnswer(f"the infected act through no integral over age; {_GROUPS}")
+    return Generation(slopes, inflows, weights, active)
+
+
+@per_model
+def R0(model: Model) -> Solution:
+    a, integrals = structure(model).variable, masked(model).integrals
+    profile, names = steady_profile(model), Names(model)
     point = dict(profile.densities)
     for name, (body, low, high) in integrals.items():
         total = integral_over_age(model, with_survival(model, body).xreplace(point), low, high)
         point[name] = (
             names.give(("N", "T", "M"), len(names) + 1 if names else "", total) if total.has(Integral) else total
         )
-    variables = {*infected, *integrals}
-    slopes, inflows = ({s: gradient(x, variables, point, domain) for s, x in part.items()} for part in (sides, births))
-    weights = {name: gradient(body, set(infected), point, domain) for name, (body, _, _) in integrals.items()}
-    active = [k for k in integrals if weights[k] and any(k in row for row in (*slopes.values(), *inflows.values()))]
-    if not 0 < len(active) <= 2:
-        raise NoAnswer(
-            f"the infected act through {len(active)} integrals over age, and a formula takes 1 or 2; {_GROUPS}"
-        )
+    generation = linearised(model, point)
+    active, weights = generation.active, generation.weights
+    if len(active) > 2:
+        raise NeedsCohort(f"the infected act through {len(active)} integrals over age, and a formula takes 1 or 2")
     steps, certificates, columns = list(profile.steps), [profile.certificate], []
     if names:
         steps.append(Step("R0", prose("A short name for the total in the disease-free state."), names.equations))
     for source in active:
-        moves = {
-            s: Add(*(x * (1 if y == source else y) for y, x in row.items() if y == source or y in infected))
-            for s, row in slopes.items()
-        }
-        cases, certificate = follow(model, moves, {s: row.get(source, S.Zero) for s, row in inflows.items()})
+        cases, certificate = follow(model, *generation.produced_by(source, {}))
         certificates.append(certificate)
         text = prose(
             "While the infected are few, they act on others through {}. Held at 1, with the uninfected at their steady "
@@ -115,5 +168,7 @@ def R0(model: Model) -> Solution:
             *(e for e in names.equations if e.lhs in ImmutableMatrix(rows)),
             equals(Named("K_S"), ImmutableMatrix(rows)),
         )
+    if not any(births.has(*profile.densities) for births in profile.equations[1].values()):
+        require_tractable(model, names.spell(formula))
     steps.append(Step("R0", text, (*equations, equals(ask("R0"), formula))))
     return Solution(formula, tuple(steps), profile.conditions[1:], dict(names), weakest(*certificates))

@@ -29,6 +29,7 @@ class Profile:
     conditions: tuple[Prose, ...]
     steps: tuple[Step, ...]
     certificate: Certificate
+    equations: tuple[Mapping[Symbol, Expr], Mapping[Symbol, Expr]]  # of the uninfected: right sides, and births
     births: Symbol | None = None  # the symbol for the births of a population that has no set size
 
 
@@ -95,7 +96,8 @@ def steady_profile(model: Model) -> Profile:
             "births depend on the population and fill several states; give [age] groups for an ordinary model"
         )
     steps.append(Step("age", text, tuple(equals(ask("age_profile", s), x) for s, x in densities.items() if x != 0)))
-    return Profile(dict.fromkeys(system.sides, S.Zero) | densities, tuple(conditions), tuple(steps), certificate, size)
+    densities = dict.fromkeys(system.sides, S.Zero) | densities
+    return Profile(densities, tuple(conditions), tuple(steps), certificate, (sides, births), size)
 
 
 def _renewal(

@@ -15,12 +15,20 @@ from symgf.algebra.domain import domain_of
 from symgf.algebra.precise import evaluate, to_number
 from symgf.algebra.solution import Certificate, Solution, spell_out, weakest
 from symgf.deterministic.age.characteristics import first_density
-from symgf.deterministic.age.cohort import follow, integral_over_age, separated, with_survival
+from symgf.deterministic.age.cohort import (
+    Integrand,
+    follow,
+    integral_over_age,
+    is_intractable,
+    require_tractable,
+    separated,
+    with_survival,
+)
 from symgf.deterministic.age.equations import age_system, equation_steps, over_all_ages, structure
 from symgf.deterministic.derivatives import emptied
 from symgf.deterministic.endemic import endemic, endemic_state
 from symgf.deterministic.forms import Names, length, neat, written_size
-from symgf.deterministic.mean_field import depends_on_time, mean_field_steps, terms_by_shape
+from symgf.deterministic.mean_field import depends_on_time, mean_field_steps
 from symgf.deterministic.sampling import given_point
 from symgf.deterministic.susceptibles import population
 from symgf.errors import NoAnswer
@@ -38,6 +46,7 @@ class Equivalent:
     shapes: Mapping[Symbol, Expr]  # the chance that one who entered this long ago is now in the state
     durations: Mapping[Symbol, Expr]
     names: Names
+    integrands: Mapping[Symbol, Integrand]  # of each name, in the densities of one cohort
     steps: tuple[Step, ...]
     certificate: Certificate
 
@@ -73,19 +82,21 @@ class _Totals:
                     "a state is reached from two that start the clock; give [age] groups for an ordinary model"
                 )
             self.shapes |= {state: value for state, value in found.items() if value != 0}
-        self.durations = {
-            state: self._name(
-                ("D", "T", "Theta"), i + 1 if len(self.shapes) > 1 else "", integral_over_age(model, shape)
-            )
-            for i, (state, shape) in enumerate(self.shapes.items())
-        }
+        self.integrands: dict[Symbol, Integrand] = {}
+        self.durations: dict[Symbol, Expr] = {}
+        for i, (state, shape) in enumerate(self.shapes.items()):
+            label, value = i + 1 if len(self.shapes) > 1 else "", integral_over_age(model, shape)
+            self.durations[state] = self._name(("D", "T", "Theta"), label, value, (state, S.Zero, S.Infinity))
         self.totals = {state: Dummy() for state in self.age.states}
         self._means: dict[Expr, Expr] = {}
 
-    def _name(self, letters: tuple[str, ...], label: object, value: Expr) -> Expr:
+    def _name(self, letters: tuple[str, ...], label: object, value: Expr, integrand: Integrand) -> Expr:
         if value.has(S.Infinity) and not value.has(Integral):
             raise NoAnswer("an integral over the time since infection is infinite, as some never leave their state")
-        return self.names.give(letters, label, value)
+        name = self.names.give(letters, label, value)
+        if name in self.names:
+            self.integrands[name] = integrand
+        return name
 
     def mean(self, weight: Expr, state: Symbol, low: Expr = S.Zero, high: Expr | None = None) -> Expr:
         """The average of a function of age over those in a state."""
@@ -95,16 +106,20 @@ class _Totals:
             return weight
         value = integral_over_age(self.model, with_survival(self.model, weight) * self.shapes[state], low, high)
         if value not in self._means:
-            self._means[value] = self._name(("W", "Q", "Omega"), len(self._means) + 1, value)
+            integrand = (weight * state, low, S.Infinity if high is None else high)
+            self._means[value] = self._name(("W", "Q", "Omega"), len(self._means) + 1, value, integrand)
         return self._means[value] / self.durations[state]
 
     def rewrite(self, expr: Expr) -> Expr:
         def total(integral: Integral) -> Expr:
             terms = []
             for outside, body in separated(integral, self.age.states, self.age.variable):
-                for state, weight in terms_by_shape(body, self.age.states).items():
-                    if state not in self.age.states or weight.has(*self.model.states, *self.totals.values()):
-                        raise NoAnswer("a rate is not linear in the densities; give [age] groups for an ordinary model")
+                # By derivatives, since sympy moves a density inside a piecewise factor of an integrand.
+                weights = {state: body.diff(state) for state in self.age.states if body.has(state)}
+                others = (*self.model.states, *self.totals.values())
+                if any(x.has(*others) for x in weights.values()) or body.xreplace(dict.fromkeys(weights, S.Zero)) != 0:
+                    raise NoAnswer("a rate is not linear in the densities; give [age] groups for an ordinary model")
+                for state, weight in weights.items():
                     terms.append(outside * self.mean(weight, state, *integral.limits[0][1:]) * self.totals[state])
             return Add(*terms)
 
@@ -151,7 +166,7 @@ def equivalent(model: Model) -> Equivalent:
         rates[i] = (1 / totals.durations[state] - others.diff(state)) * state
     names, values = totals.names, dict(model.values)
     for name, meaning in names.items():
-        if (point := given_point(model, [meaning])) is not None:
+        if (point := given_point(model, [meaning])) is not None and not is_intractable(model, meaning):
             with suppress(NoAnswer):
                 values[name] = to_number(evaluate(meaning, point, 15))
     initial = dict(model.initial)
@@ -190,12 +205,20 @@ def equivalent(model: Model) -> Equivalent:
         Step("age", constants, names.equations),
         Step("age", same, mean_field_steps(ordinary)[0].equations),
     )
-    return Equivalent(ordinary, totals.shapes, totals.durations, names, steps, weakest(*totals.certificates))
+    certificate = weakest(*totals.certificates)
+    return Equivalent(ordinary, totals.shapes, totals.durations, names, totals.integrands, steps, certificate)
 
 
-def answer(model: Model, name: str, ordinary: Callable[..., Solution], *about: Expr) -> Solution:
-    """The answer of the equivalent ordinary model, less anything that it says about time."""
+def answer(
+    model: Model, name: str, ordinary: Callable[..., Solution], *about: Expr, known: Mapping[Symbol, Expr] | None = None
+) -> Solution:
+    """The answer of the equivalent ordinary model, less anything that it says about time.
+
+    `known` holds numbers for the named integrals, where they have been found in another way.
+    """
     same = equivalent(model)
+    if known:
+        same = replace(same, model=same.model.replace(values={**same.model.values, **known}))
     if name == "critical" and any(meaning.has(*about) for meaning in same.names.values()):
         raise NoAnswer(f"{about[0]} stands inside an integral over age; with [values] its critical value is a number")
     found = ordinary(same.model, *about)
@@ -207,6 +230,11 @@ def answer(model: Model, name: str, ordinary: Callable[..., Solution], *about: E
         conditions = (*state.existence, prose("Its stability depends on the course of infection, and is not examined."))
     steps = tuple(step for step in found.steps if step.key not in ("ode", "stability"))
     formula, names = found.formula, {**same.names, **found.names}
+    in_constants = spell_out(formula, found.names)
+    if known:
+        return Solution(in_constants, (*same.steps, *steps), conditions)
+    for constant in in_constants.free_symbols & same.names.keys():
+        require_tractable(model, same.names[constant])
     # The ordinary model's rates were made from the integrals, and much of that may cancel once they are spelt.
     spelt = spell_out(formula, names) if written_size(formula, names) < 150 else formula
     if not spelt.has(Integral, Piecewise, *names) and length(brief := neat(spelt)) < 0.8 * length(spelt):

@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 from scipy.optimize import brentq
-from sympy import Expr, Float, Symbol
+from sympy import Expr, Float, Integral, S, Symbol
 
+from symgf.algebra.budget import OutOfTime
 from symgf.algebra.precise import evaluate, to_number
-from symgf.algebra.solution import Estimate
+from symgf.algebra.solution import Estimate, Solution
 from symgf.deterministic import answers
 from symgf.deterministic.age import renewal
+from symgf.deterministic.age.cohort import NeedsCohort
 from symgf.deterministic.age.profile import steady_profile
 from symgf.deterministic.growth import discounted
 from symgf.errors import NoAnswer
@@ -19,7 +22,9 @@ from symgf.model.prose import prose
 from symgf.model.question import ask, equals
 from symgf.model.steps import Step
 from symgf.numeric.deterministic.cohorts import from_cohorts
-from symgf.numeric.deterministic.given import Values, at_values, require_numbers
+from symgf.numeric.deterministic.generations import mixing_R0, renewal_constants
+from symgf.numeric.deterministic.given import Values, at_values, constants, require_numbers
+from symgf.numeric.deterministic.integration import FINE, ROUGH
 
 _DIGITS = 12
 
@@ -33,10 +38,48 @@ def estimate_with_age(model: Model, name: str, *about: Expr, values: Values) -> 
         rate = _growth_rate(model, values)
         time = float(np.log(2) / rate.value) if rate.value else np.inf
         return rate if name == "growth_rate" else replace(rate, value=time, error=abs(time * 1e-9))
-    found = getattr(answers, name)(at_values(model, values), *about)
+    if _needs_cohort(model, name, about):
+        return _from_one_cohort(model, name, about, values)
+    try:
+        found = getattr(answers, name)(at_values(model, values), *about)
+    except NeedsCohort:
+        return _from_one_cohort(model, name, about, values)
     require_numbers([found.expr], values)
     value = evaluate(found.expr, values, _DIGITS)
     return Estimate(value, float(abs(value)) * 10.0**-_DIGITS, found.steps, found.conditions)
+
+
+def _needs_cohort(model: Model, name: str, about: Sequence[Expr]) -> bool:
+    """Asked of the model in symbols, whose derivation is at hand. With numbers in the exponents it can be slow."""
+    try:
+        getattr(answers, name)(model, *about)
+    except NoAnswer as refusal:
+        return isinstance(refusal, NeedsCohort)
+    return False
+
+
+def _from_one_cohort(model: Model, name: str, about: Sequence[Expr], values: Values) -> Estimate:
+    """Found at two tolerances, whose difference is the error."""
+    (rough, _), (fine, found) = (_by_cohort(model, name, about, values, rtol) for rtol in (ROUGH, FINE))
+    text = prose("The integrals over age are found by solving the equations along one cohort numerically.")
+    step = Step(name, text, (equals(ask(name, *about), Float(fine, 8)),))
+    error = abs(fine - rough) + 1e-10 * abs(fine) if np.isfinite(fine) else 0.0
+    return Estimate(fine, error, (*found.steps, step), found.conditions)
+
+
+def _by_cohort(model: Model, name: str, about: Sequence[Expr], values: Values, rtol: float) -> tuple[float, Solution]:
+    """The number, and the working that leads up to it."""
+    model = at_values(model, {x: value for x, value in values.items() if value == 0})
+    if not renewal.applies(model):
+        profile = steady_profile(model)
+        return mixing_R0(model, values, rtol), Solution(S.NaN, profile.steps, profile.conditions[1:])
+    known = renewal_constants(model, values, rtol)
+    if S.Infinity in known.values():
+        raise NoAnswer("an integral over the time since infection is infinite, as some never leave their state")
+    known |= constants(model, values)
+    found = renewal.answer(model, name, getattr(answers, name), *about, known=known)
+    require_numbers([found.formula], known)
+    return float(evaluate(found.formula, known, _DIGITS)), found
 
 
 def _crossing(excess: Callable[[float], float], levels: Sequence[float], what: str) -> float:
@@ -50,46 +93,82 @@ def _crossing(excess: Callable[[float], float], levels: Sequence[float], what: s
     raise NoAnswer(f"no {what} was found")
 
 
-def _reproduction(model: Model, unknown: Symbol, values: Values) -> Callable[[float], float]:
-    """R0 - 1 as a function of one parameter."""
-    formula = answers.R0(at_values(model, {x: v for x, v in values.items() if x != unknown})).expr
-    require_numbers([formula], [unknown])
+def _reproduction(model: Model, unknown: Symbol, values: Values, plain: Solution) -> Callable[[float], float]:
+    """R0 - 1 as a function of one parameter. `plain` is R0 as it was first derived."""
+    special = at_values(model, {x: v for x, v in values.items() if x != unknown})
 
-    def excess(level: float) -> float:
+    def followed(point: Values) -> float:
+        return _by_cohort(model, "R0", (), {**values, **point}, FINE)[0]
+
+    # Following a cohort is far quicker than nested quadrature, but not every model allows it.
+    follows = plain.formula is S.NaN or _is_nested(plain.expr)
+    try:
+        follows = follows or _is_nested(answers.R0(special).expr)
+    except OutOfTime:
+        follows = True
+    if follows:
         try:
-            return float(evaluate(formula, {unknown: to_number(float(level))}, _DIGITS)) - 1
+            followed({unknown: values.get(unknown, S.One)})
+        except NoAnswer:
+            if plain.formula is S.NaN:
+                raise
+            follows = False
+    if not follows:
+        formula = answers.R0(special).expr
+        require_numbers([formula], [unknown])
+
+    @cache
+    def excess(level: float) -> float:
+        point = {unknown: to_number(float(level))}
+        try:
+            return float(followed(point) if follows else evaluate(formula, point, _DIGITS)) - 1
         except NoAnswer:
             return np.inf
 
     return excess
 
 
+def _is_nested(formula: Expr) -> bool:
+    return any(len(part.limits) > 1 or part.function.has(Integral) for part in formula.atoms(Integral))
+
+
+def _working(model: Model) -> Solution:
+    """R0's derivation, which comes before that of a root of it. The formula is NaN if there is none."""
+    try:
+        return answers.R0(model)
+    except NeedsCohort:
+        return Solution(S.NaN, answers.age_steps(model))
+
+
 def _critical(model: Model, parameter: Symbol, values: Values) -> Estimate:
-    excess, centre = _reproduction(model, parameter, values), abs(float(values.get(parameter, 1))) or 1.0
-    way = 4.0 if abs(excess(1.01 * centre)) < abs(excess(centre)) else 0.25
+    plain = _working(model)
+    excess, centre = _reproduction(model, parameter, values, plain), abs(float(values.get(parameter, 1))) or 1.0
+    way = 4.0 if (excess(1.01 * centre) > excess(centre)) == (excess(centre) <= 0) else 0.25
     root = _crossing(excess, [centre * way**k for k in range(16)], f"value of {parameter} at which R0 is 1")
+    if abs(excess(root)) > 1e-7:
+        raise NoAnswer(f"R0 jumps past 1 at {parameter} = {root:.6g}")
     text = prose("The equation {} is solved numerically for {}.", equals(ask("R0"), 1), parameter)
     step = Step("critical", text, (equals(ask("critical", parameter), Float(root, 8)),))
-    return Estimate(root, 1e-9 * root, (*answers.R0(model).steps, step))
+    return Estimate(root, 1e-9 * root, (*plain.steps, step))
 
 
 def _growth_rate(model: Model, values: Values) -> Estimate:
     """The Euler–Lotka equation: discounting the infected at the growth rate brings R0 to 1."""
-    (slowed, rate), plain = discounted(model), answers.R0(model)
+    (slowed, rate), plain = discounted(model), _working(model)
     if not renewal.applies(model) and steady_profile(model).births is not None:
         raise NoAnswer("the uninfected population itself grows; give [age] groups for an ordinary model")
-    excess = _reproduction(slowed, rate, values)
+    excess = _reproduction(slowed, rate, values, plain)
     if excess(1e-12) > 0:
         root = _crossing(excess, [1e-12, *(4.0**k for k in range(-6, 12))], "growth rate")
     else:
         # A closed form goes on past the rate at which its integral diverges, and there it stops rising.
         def rising(level: float) -> float:
             here = excess(level)
-            return here if here >= excess(level * (1 - 1e-3)) and here > -1 else np.inf
+            return here if here >= excess(level * (1 - 1e-3)) - 1e-10 and here > -1 else np.inf
 
         root = _crossing(rising, [-1e-12, *(-(1.5**k) for k in range(-24, 24))], "real rate of decline")
-        if abs(excess(root)) > 1e-7:
-            raise NoAnswer("the characteristic equation has no real root")
+    if abs(excess(root)) > 1e-7:
+        raise NoAnswer("the characteristic equation has no real root")
     text = prose(
         "With each case discounted at the growth rate, the cases per case come to 1; this is solved numerically."
     )
