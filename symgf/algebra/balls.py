@@ -54,21 +54,22 @@ def to_mpmath(value: Value) -> Any:
 
 def exact(number: Any) -> fmpq:
     """A finite mpmath real as the rational that it is."""
+    mantissa, power = _binary(number)
+    return fmpq(mantissa) * fmpq(2) ** power
+
+
+def _binary(number: Any) -> tuple[int, int]:
+    """The signed mantissa and the power of two."""
     mantissa, power = mpmath.mpmathify(number).man_exp  # `mpf` would round it to the working precision
-    return fmpq(int(mpmath.sign(number)) * abs(int(mantissa))) * fmpq(2) ** int(power)
+    return int(mpmath.sign(number)) * abs(int(mantissa)), int(power)
 
 
 def _around(middle: Any, error: Any) -> acb:
     if not mpmath.isfinite(middle):
         return acb("nan")
-    spread = arb(0, _ball(error))
-    return acb(_ball(middle.real) + spread, _ball(middle.imag) + spread if middle.imag else 0)
-
-
-def _ball(number: Any) -> arb:
-    """Not by way of a rational: far out on an infinite range, an exponent can have thirty digits."""
-    mantissa, power = mpmath.mpmathify(number).man_exp
-    return arb((int(mpmath.sign(number)) * abs(int(mantissa)), int(power)))
+    # Not by way of a rational: far out on an infinite range, an exponent can have thirty digits.
+    spread = arb(0, arb(_binary(error)))
+    return acb(arb(_binary(middle.real)) + spread, arb(_binary(middle.imag)) + spread if middle.imag else 0)
 
 
 def _whole(value: Value) -> int | None:

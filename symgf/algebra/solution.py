@@ -53,12 +53,13 @@ def spell_out(formula: Basic, names: Mapping[Symbol, Basic]) -> Basic:
     meanings: dict[Symbol, Basic] = {}
 
     def spelt(expr: Basic) -> Basic:
-        used = expr.atoms(Symbol) & names.keys()
+        parts = expr.atoms(Symbol, Piecewise)
+        used = parts & names.keys()
         for name in used - meanings.keys():
             meanings[name] = spelt(names[name])
         if not used:
             return expr
-        tested = {x for part in expr.atoms(Piecewise) for case in part.args for x in case.cond.free_symbols}
+        tested = {x for part in parts if part.is_Piecewise for case in part.args for x in case.cond.free_symbols}
         return expr.xreplace({x: without_bound_cases(meanings[x]) if x in tested else meanings[x] for x in used})
 
     return spelt(formula) if names else formula

@@ -76,15 +76,15 @@ def build(
 ) -> Built:
     """Build the documents. `jobs` is the number of processes, by default one a core; progress goes to stderr."""
     built = Built()
-    wanted = list(dict.fromkeys(_call(job, source) for job in documents for source in job.sources))
+    wanted = {_call(job, source) for job in documents for source in job.sources}
     files = {call: _part_file(Path(cache), call) for call in wanted} if cache is not None else {}
-    parts = {call: part for call, file in files.items() if file and (part := kept.recall(file)) is not None}
     records = {job.output: file for job in documents if (file := _record_file(job, files))}
     built.written = [output for output, file in records.items() if kept.is_intact(file)]
     stale = [job for job in documents if job.output not in built.written]
-    needed = {_call(job, source) for job in stale for source in job.sources} - parts.keys()
+    needed = dict.fromkeys(_call(job, source) for job in stale for source in job.sources)
+    parts = {call: part for call in needed if (file := files.get(call)) and (part := kept.recall(file)) is not None}
     # The largest files first, so that no core is left with a long one at the end.
-    todo = sorted((call for call in wanted if call in needed), key=lambda call: -_size(call[1][0]))
+    todo = sorted((call for call in needed if call not in parts), key=lambda call: -_size(call[1][0]))
     tell = _Progress(len(todo) + len(stale), shown=progress)
     with Workers(jobs) as workers:
         for place, part in workers.run(todo):

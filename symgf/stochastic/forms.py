@@ -2,7 +2,22 @@
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
-from sympy import Add, Basic, Dummy, Eq, Expr, Integral, Mul, Piecewise, S, Symbol, default_sort_key, exp
+from sympy import (
+    Add,
+    Basic,
+    Dummy,
+    Eq,
+    Expr,
+    Integral,
+    Mul,
+    Piecewise,
+    Pow,
+    S,
+    Symbol,
+    default_sort_key,
+    exp,
+    preorder_traversal,
+)
 
 from symgf.algebra.domain import Domain
 from symgf.algebra.field import absorb_minus
@@ -112,6 +127,11 @@ def multiply(powers: Iterable[tuple[Expr, Expr]]) -> Expr:
 def raised(base: Expr, exponent: Expr) -> Expr:
     """The power, with exp(-λ t)^(α/λ) as exp(-α t)."""
     return exp(shortest(base.exp * exponent)) if isinstance(base, exp) else base**exponent
+
+
+def square_roots(expr: Expr) -> list[Pow]:
+    """Every odd power of a square root, as often as it occurs."""
+    return [part for part in preorder_traversal(expr) if part.is_Pow and part.exp.is_Rational and part.exp.q == 2]
 
 
 def is_negative_looking(expr: Expr) -> bool:

@@ -16,7 +16,7 @@ from symgf.model.question import ask, equals
 from symgf.model.steps import Step
 from symgf.stochastic.characteristics.assembly import assemble, auxiliary, put_back
 from symgf.stochastic.characteristics.problem import Regime
-from symgf.stochastic.forms import inside_powers, shortest, without_zero_powers
+from symgf.stochastic.forms import inside_powers, shortest, square_roots, without_zero_powers
 from symgf.stochastic.laws import is_proper, name_law
 from symgf.stochastic.transient import (
     SECONDS,
@@ -105,7 +105,7 @@ def _settled(model: Model, states: tuple[Symbol, ...]) -> Solution:
 
 
 def _has_root_in(G: Expr, variables: tuple[Symbol, ...]) -> bool:
-    return any(part.exp.is_Rational and part.exp.q == 2 and part.base.has(*variables) for part in G.atoms(Pow))
+    return any(root.has(*variables) for root in square_roots(G))
 
 
 def _cases(setting: Setting, regimes: list[Regime]) -> tuple[list[tuple[Regime, Expr]], Certificate]:

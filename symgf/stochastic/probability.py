@@ -69,7 +69,7 @@ def _probability(model: Model, events: tuple[Basic, ...], steady: bool) -> Solut
     reader = _Reader(namer, domain)
     with budget(_SECONDS, "expanding the generating function"):
         formula = reader.read(G, dict(zip(marks, ranges.values(), strict=True)))
-        formula = name_roots(formula, namer, [G.xreplace(dict.fromkeys(marks, S.Zero))])
+        formula = name_roots(formula, namer, G, marks)
     if _unwieldy(namer.spell(formula)):
         raise NoAnswer("the exact probability holds a number of many hundred digits")
     question = ask("prob", *events, at={TIME: oo} if steady else None)

@@ -2,20 +2,22 @@
 
 from collections.abc import Iterable
 
-from sympy import Add, Expr, Mul, Piecewise, Pow, Symbol, default_sort_key, preorder_traversal, sqrt
+from sympy import Add, Expr, Mul, Piecewise, S, Symbol, default_sort_key, sqrt
 
 from symgf.algebra.rational import coefficients, factor, is_identically_zero
 from symgf.algebra.tidy import size
 from symgf.model.parts import TIME
-from symgf.stochastic.forms import Namer, branchwise, keeping_exponentials, monomial
+from symgf.stochastic.forms import Namer, branchwise, keeping_exponentials, monomial, square_roots
 
 
-def name_roots(formula: Expr, namer: Namer, sources: Iterable[Expr]) -> Expr:
-    """`sources` may hold the same roots as they were first written, which is often shorter than multiplied out."""
-    written = sorted({part.base for source in sources for part in _roots(source)}, key=default_sort_key)
-    for radicand in sorted({part.base for part in _roots(formula)}, key=default_sort_key):
+def name_roots(formula: Expr, namer: Namer, G: Expr, variables: Iterable[Symbol]) -> Expr:
+    """G at the origin holds the same roots as they were first written, which is often shorter than multiplied out."""
+    if not (radicands := _radicands(formula)):
+        return formula
+    written = _radicands(G.xreplace(dict.fromkeys(variables, S.Zero)))
+    for radicand in radicands:
         values = [case.expr for case in formula.args] if isinstance(formula, Piecewise) else [formula]
-        uses = sum(part.base == radicand for value in values for part in _roots(value))
+        uses = sum(part.base == radicand for value in values for part in square_roots(value))
         if uses > 1 and radicand.free_symbols <= {*namer.model.parameters, *namer.names}:
             shortest = min([radicand, *(x for x in written if is_identically_zero(x - radicand))], key=size)
             if isinstance(root := namer.name(sqrt(shortest), "delta", "Delta", longer_than=6), Symbol):
@@ -23,12 +25,12 @@ def name_roots(formula: Expr, namer: Namer, sources: Iterable[Expr]) -> Expr:
     return formula
 
 
-def _roots(expr: Expr) -> list[Pow]:
-    return [x for x in preorder_traversal(expr) if x.is_Pow and x.base.is_Add and x.exp.is_Rational and x.exp.q == 2]
+def _radicands(expr: Expr) -> list[Expr]:
+    return sorted({root.base for root in square_roots(expr) if root.base.is_Add}, key=default_sort_key)
 
 
 def _with_root(formula: Expr, radicand: Expr, root: Symbol) -> Expr:
-    powers = {part: root**part.exp.p for part in _roots(formula) if part.base == radicand} | {radicand: root**2}
+    powers = {part: root**part.exp.p for part in square_roots(formula) if part.base == radicand} | {radicand: root**2}
 
     def gathered(expr: Expr) -> Expr:
         if expr.is_Mul or expr.is_Pow:

@@ -27,6 +27,7 @@ from symgf.stochastic.forms import (
     is_negative_looking,
     raised,
     shortest,
+    square_roots,
     without_zero_powers,
 )
 from symgf.stochastic.laurent import expand_at_zero
@@ -206,7 +207,7 @@ def taylor_coefficient(
         raise NoAnswer(f"the probability needs more than {_MOST_DERIVATIVES} derivatives of the generating function")
     origin, names = dict.fromkeys(orders, S.Zero), names or {}
     whole = G
-    if any(part.exp.is_Rational and part.exp.q == 2 and part.base.is_Add for part in G.atoms(Pow) if part.has(*orders)):
+    if any(root.base.is_Add and root.has(*orders) for root in square_roots(G)):
         with suppress(NoAnswer):  # a square root may be a perfect square at the origin, which hides zeros
             return _by_expansion(whole, orders, domain, names)
     if not any(orders.values()):

@@ -102,16 +102,13 @@ class Generation:
     weights: Mapping[Symbol, Gradient]  # of the infected, in each integral
     active: Sequence[Symbol]  # the integrals through which they act
 
-    def produced_by(
-        self, source: Symbol, totals: Mapping[Symbol, Expr]
-    ) -> tuple[dict[Symbol, Expr], dict[Symbol, Expr]]:
-        """Right sides and births of the infected, with one integral held at 1. `totals` are disease-free values."""
+    def produced_by(self, source: Symbol) -> tuple[dict[Symbol, Expr], dict[Symbol, Expr]]:
+        """Right sides and births of the infected, with one integral held at 1."""
         moves = {
             s: Add(*(x * (1 if y == source else y) for y, x in row.items() if y == source or y in self.slopes))
             for s, row in self.slopes.items()
         }
-        first = {s: row.get(source, S.Zero) for s, row in self.inflows.items()}
-        return {s: x.xreplace(totals) for s, x in moves.items()}, {s: x.xreplace(totals) for s, x in first.items()}
+        return moves, {s: row.get(source, S.Zero) for s, row in self.inflows.items()}
 
 
 def linearised(model: Model, point: Mapping[Symbol, Expr]) -> Generation:
@@ -146,7 +143,7 @@ def R0(model: Model) -> Solution:
     if names:
         steps.append(Step("R0", prose("A short name for the total in the disease-free state."), names.equations))
     for source in active:
-        cases, certificate = follow(model, *generation.produced_by(source, {}))
+        cases, certificate = follow(model, *generation.produced_by(source))
         certificates.append(certificate)
         text = prose(
             "While the infected are few, they act on others through {}. Held at 1, with the uninfected at their steady "
@@ -168,7 +165,7 @@ def R0(model: Model) -> Solution:
             *(e for e in names.equations if e.lhs in ImmutableMatrix(rows)),
             equals(Named("K_S"), ImmutableMatrix(rows)),
         )
-    if not any(births.has(*profile.densities) for births in profile.equations[1].values()):
+    if profile.equations is not None:
         require_tractable(model, names.spell(formula))
     steps.append(Step("R0", text, (*equations, equals(ask("R0"), formula))))
     return Solution(formula, tuple(steps), profile.conditions[1:], dict(names), weakest(*certificates))

@@ -29,7 +29,8 @@ class Profile:
     conditions: tuple[Prose, ...]
     steps: tuple[Step, ...]
     certificate: Certificate
-    equations: tuple[Mapping[Symbol, Expr], Mapping[Symbol, Expr]]  # of the uninfected: right sides, and births
+    # The right sides and births of the uninfected; None if those births depend on the population.
+    equations: tuple[Mapping[Symbol, Expr], Mapping[Symbol, Expr]] | None
     births: Symbol | None = None  # the symbol for the births of a population that has no set size
 
 
@@ -97,7 +98,7 @@ def steady_profile(model: Model) -> Profile:
         )
     steps.append(Step("age", text, tuple(equals(ask("age_profile", s), x) for s, x in densities.items() if x != 0)))
     densities = dict.fromkeys(system.sides, S.Zero) | densities
-    return Profile(densities, tuple(conditions), tuple(steps), certificate, (sides, births), size)
+    return Profile(densities, tuple(conditions), tuple(steps), certificate, None if renewed else (sides, births), size)
 
 
 def _renewal(

@@ -101,31 +101,37 @@ def _reproduction(model: Model, unknown: Symbol, values: Values, plain: Solution
         return _by_cohort(model, "R0", (), {**values, **point}, FINE)[0]
 
     # Following a cohort is far quicker than nested quadrature, but not every model allows it.
-    follows = plain.formula is S.NaN or _is_nested(plain.expr)
-    try:
-        follows = follows or _is_nested(answers.R0(special).expr)
-    except OutOfTime:
-        follows = True
-    if follows:
+    formula = _unnested_R0(special, plain)
+    if formula is None:
         try:
             followed({unknown: values.get(unknown, S.One)})
         except NoAnswer:
             if plain.formula is S.NaN:
                 raise
-            follows = False
-    if not follows:
-        formula = answers.R0(special).expr
+            formula = answers.R0(special).expr
+    if formula is not None:
         require_numbers([formula], [unknown])
 
     @cache
     def excess(level: float) -> float:
         point = {unknown: to_number(float(level))}
         try:
-            return float(followed(point) if follows else evaluate(formula, point, _DIGITS)) - 1
+            return float(followed(point) if formula is None else evaluate(formula, point, _DIGITS)) - 1
         except NoAnswer:
             return np.inf
 
     return excess
+
+
+def _unnested_R0(model: Model, plain: Solution) -> Expr | None:
+    """None if it holds an integral within an integral, or is not found in time."""
+    if plain.formula is S.NaN or _is_nested(plain.expr):
+        return None
+    try:
+        formula = answers.R0(model).expr
+    except OutOfTime:
+        return None
+    return None if _is_nested(formula) else formula
 
 
 def _is_nested(formula: Expr) -> bool:

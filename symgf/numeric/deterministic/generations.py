@@ -13,7 +13,7 @@ from symgf.deterministic.age.profile import steady_profile, without_infection
 from symgf.errors import NoAnswer
 from symgf.model.model import Model
 from symgf.model.parts import TIME
-from symgf.numeric.deterministic.given import Values
+from symgf.numeric.deterministic.given import Values, constants
 from symgf.numeric.deterministic.integration import Escape, System
 from symgf.numeric.program import Array
 
@@ -22,17 +22,16 @@ _DOUBLINGS = 26
 
 def mixing_R0(model: Model, values: Values, rtol: float) -> float:
     """The spectral radius of the matrix that takes the integrals of the infected from one generation to the next."""
-    well, start = steady_profile(model).equations
-    if any(x.has(*well) for x in start.values()):
+    if (equations := steady_profile(model).equations) is None:
         raise NoAnswer("births depend on the population; give [age] groups for an ordinary model")
-    integrals = mixing.masked(model).integrals
+    (well, start), integrals = equations, mixing.masked(model).integrals
     bodies = {name: (without_infection(model, body), *ends) for name, (body, *ends) in integrals.items()}
     totals = _along_cohort(model, well, start, bodies, values, rtol)
     point = dict.fromkeys(model.infected, S.Zero) | {name: S.Zero for name in totals if bodies[name][0] == 0}
     generation, known = mixing.linearised(model, point), {**values, **totals}
     columns = []
     for source in generation.active:
-        moves, first = generation.produced_by(source, {name: known[name] for name in integrals})
+        moves, first = generation.produced_by(source)
         made = {
             name: (Add(*(x * state for state, x in generation.weights[name].items())), *integrals[name][1:])
             for name in generation.active
@@ -67,7 +66,7 @@ def _along_cohort(
     feeding = list(sums.values())
     while more := [state for state in sides if state not in states and any(x.has(state) for x in feeding)]:
         states, feeding = states + more, [sides[state] for state in more]
-    numbers = {x: to_number(value) for x, value in values.items() if x not in model.states} | {age.variable: TIME}
+    numbers = constants(model, values) | {age.variable: TIME}
     field = {y: with_survival(model, x).xreplace(numbers) for y, x in ({s: sides[s] for s in states} | sums).items()}
     system = System(field, {y: start.get(y, S.Zero).xreplace(numbers) for y in field})
     limit = float(age.limit.xreplace(numbers))
